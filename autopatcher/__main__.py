@@ -1,0 +1,3 @@
+from autopatcher.cli import main
+
+main()

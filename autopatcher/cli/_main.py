@@ -1,0 +1,29 @@
+"""The command line: its commands and exit statuses."""
+
+import io
+import sys
+
+import typer
+
+from autopatcher.cli._output import progress
+from autopatcher.core import AutopatcherError, InputError
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+@app.callback()
+def _root() -> None:
+    """Image-guided automatic patch clamping."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 for an answer, 1 for a run that failed, 2 for bad input."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Windows pipe's code page has no Ω.
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="autopatcher")
+    except AutopatcherError as error:
+        progress(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
