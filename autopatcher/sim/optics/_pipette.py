@@ -1,0 +1,135 @@
+"""The pipette: a hollow glass cone, sampled as points that are each imaged with their own defocus.
+
+A piece of glass takes light out of the beam, shows relief along the shear, and acts as a small lens: dark
+with a bright halo when it lies above the focal plane, the reverse below it. The points are sorted by blur
+into the levels of an image pyramid, so a shank that fans out over the whole frame costs no more than a tip.
+"""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from autopatcher.core import Image, Vector, perpendiculars, vector
+from autopatcher.sim._scene import PipettePose
+from autopatcher.sim.optics._raster import Grid, blur, relief
+
+_SHARPEST_UM = 0.24
+_BLUR_PER_UM = 0.2
+_WALL_BLUR = 0.115
+"""The wall's thickness, as a blur in units of the cone's radius."""
+_WALL_MIDDLE = 0.85
+_POINTS_PER_RING = 40
+_LENGTH_UM = 1500.0
+_BROKEN_DIAMETER_UM = 5.0
+_LOSS, _LENS, _RELIEF = 0.42, 1.7, 0.2
+_PAD = 8
+
+
+@dataclass(frozen=True)
+class _Glass:
+    points_um: Vector
+    mass_um2: Vector
+    size_um: Vector
+
+
+def pipette_shadow(
+    pose: PipettePose, view: Grid, z_um: float, surface_z_um: float, shear_rad: float
+) -> Image | None:
+    """The logarithm of the factor by which the pipette changes the light, or None if it is out of sight."""
+    parts = [_wall(pose, z_um), *([_debris(pose)] if pose.debris > 0 else [])]
+    points_um = np.concatenate([part.points_um for part in parts])
+    height_um = points_um[:, 2] - z_um
+    size_um = np.concatenate([part.size_um for part in parts])
+    sharp_um = np.hypot(_SHARPEST_UM, size_um)
+    sigma = np.hypot(sharp_um, _BLUR_PER_UM * height_um) / view.pitch_um
+    buried_um = np.maximum(surface_z_um - np.minimum(points_um[:, 2], z_um), 0)
+    mass = np.concatenate([part.mass_um2 for part in parts]) / view.pitch_um**2
+    mass *= 0.6 * np.exp(-buried_um / 12) + 0.4 * np.exp(-buried_um / 130)
+    lens = np.tanh(height_um / (4 * sharp_um))
+    return _image_points(view, view.to_samples(points_um[:, :2]), sigma, mass, lens, shear_rad)
+
+
+def _tip_radius_um(pose: PipettePose) -> float:
+    return max(pose.tip_diameter_um, _BROKEN_DIAMETER_UM if pose.broken else 0) / 2
+
+
+def _wall(pose: PipettePose, z_um: float) -> _Glass:
+    """Rings of points, each about as far from the next as its sharpest part is blurred."""
+    tip_radius_um, flare = _tip_radius_um(pose), math.tan(math.radians(pose.half_angle_deg))
+    rise, level = -pose.axis[2], math.hypot(*pose.axis[:2])
+    edges_um = [0.0]
+    while (back_um := edges_um[-1]) < _LENGTH_UM:
+        radius_um = tip_radius_um + flare * back_um
+        defocus_um = max(abs(pose.tip_um[2] + rise * back_um - z_um) - level * radius_um, 0)
+        step_um = 1.3 * math.hypot(_SHARPEST_UM, _WALL_BLUR * radius_um, _BLUR_PER_UM * defocus_um)
+        edges_um.append(back_um + step_um)
+    edges = vector(edges_um)[:, None]
+    steps, back = np.diff(edges, axis=0), (edges[1:] + edges[:-1]) / 2
+    angle = (np.arange(_POINTS_PER_RING) + 0.5) * 2 * np.pi / _POINTS_PER_RING
+    radius = np.broadcast_to(tip_radius_um + flare * back, (len(back), _POINTS_PER_RING))
+    # Thick glass bends light out of the aperture, so contrast grows more slowly than thickness.
+    mass = steps * radius**1.25 * (2 * np.pi / _POINTS_PER_RING)
+    size = _WALL_BLUR * radius
+    if pose.broken:
+        jagged_um = 1 + 0.6 * np.sin(angle + 0.7) + 0.4 * np.sin(3 * angle + 2)
+        back = back + 0.9 * tip_radius_um * jagged_um * np.exp(-back / (4 * tip_radius_um))
+    axis = vector(pose.axis)
+    side, up = perpendiculars(axis)
+    outwards = np.cos(angle)[:, None] * side + np.sin(angle)[:, None] * up
+    points = pose.tip_um - back[..., None] * axis + _WALL_MIDDLE * radius[..., None] * outwards
+    return _Glass(points.reshape(-1, 3), mass.ravel(), size.ravel())
+
+
+def _debris(pose: PipettePose) -> _Glass:
+    """Crumbs of membrane that cling to the last few µm, the same on every frame."""
+    back, angle, size = np.random.default_rng(23).random((3, 14))
+    back, angle, size = 9 * back**2 - 0.4, 2 * np.pi * angle, 0.2 + 0.4 * size
+    radius = _tip_radius_um(pose) + math.tan(math.radians(pose.half_angle_deg)) * back + size
+    axis = vector(pose.axis)
+    side, up = perpendiculars(axis)
+    outwards = np.cos(angle)[:, None] * side + np.sin(angle)[:, None] * up
+    points = pose.tip_um - back[:, None] * axis + radius[:, None] * outwards
+    return _Glass(points, min(pose.debris, 1.5) * 12 * size**2, size)
+
+
+def _image_points(
+    view: Grid, places: Vector, sigma: Vector, mass: Vector, lens: Vector, shear_rad: float
+) -> Image | None:
+    """Level n of the pyramid has samples 2**n apart and blurs by about as much."""
+    level = np.log2(np.maximum(sigma, 1))
+    size = vector((view.width, view.height))
+    seen = (np.abs(places - size / 2) < size / 2 + 6 * np.maximum(sigma, 1)[:, None]).all(axis=1)
+    if not seen.any():
+        return None
+    places, level, mass, lens = places[seen], level[seen], mass[seen], lens[seen]
+    total: Image | None = None
+    for number in range(math.ceil(level.max()), -1, -1):
+        width, height = (view.width >> number) + 2 * _PAD + 1, (view.height >> number) + 2 * _PAD + 1
+        if total is None:
+            total = np.zeros((height, width), np.float32)
+        else:
+            total = cv2.pyrUp(total)[_PAD : _PAD + height, _PAD : _PAD + width]
+        x, y = (places * 0.5**number + _PAD).T
+        share = 1 - np.abs(level - number)
+        here = np.flatnonzero((share > 0) & (x >= 0) & (y >= 0) & (x < width - 1) & (y < height - 1))
+        if here.size:
+            _add_points(total, x[here], y[here], mass[here] * share[here] / 4**number, lens[here], shear_rad)
+    assert total is not None
+    return total[_PAD : _PAD + view.height, _PAD : _PAD + view.width]
+
+
+def _add_points(image: Image, x: Vector, y: Vector, mass: Vector, lens: Vector, shear_rad: float) -> None:
+    left, top = max(int(x.min()) - _PAD, 0), max(int(y.min()) - _PAD, 0)
+    patch = image[top : int(y.max()) + _PAD, left : int(x.max()) + _PAD]
+    width = patch.shape[1]
+    column, row = x.astype(int), y.astype(int)
+    right, down = x - column, y - row
+    corners = (((row - top) * width + column - left) + np.array([[0], [1], [width], [width + 1]])).ravel()
+    shares = mass * np.array([(1 - right) * (1 - down), right * (1 - down), (1 - right) * down, right * down])
+    glass, lensing = (
+        blur(np.bincount(corners, weights.ravel(), patch.size).astype(np.float32).reshape(patch.shape), 0.9)
+        for weights in (shares, shares * lens)
+    )
+    patch += relief(glass, shear_rad, _RELIEF, -_LOSS) + _LENS * (blur(lensing, 1.5) - lensing)

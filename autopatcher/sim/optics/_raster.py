@@ -1,0 +1,121 @@
+"""Grids of samples in the specimen, and the image operations that the drawing modules share."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from autopatcher.core import Image, Vector, VectorLike, vector
+
+Region = tuple[slice, slice]
+
+
+def rotation(angle_rad: float) -> Vector:
+    cos, sin = math.cos(angle_rad), math.sin(angle_rad)
+    return np.array([[cos, -sin], [sin, cos]])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where an array lies: sample (column, row) is at origin + pitch * rotation(turn) @ (column, row)."""
+
+    origin_um: tuple[float, float]
+    pitch_um: float
+    width: int
+    height: int
+    turn_rad: float = 0.0
+
+    @classmethod
+    def centred(
+        cls, centre_um: VectorLike, pitch_um: float, width: int, height: int, turn_rad: float = 0.0
+    ) -> "Grid":
+        x, y = vector(centre_um)[:2] - pitch_um / 2 * rotation(turn_rad) @ (width - 1, height - 1)
+        return cls((float(x), float(y)), pitch_um, width, height, turn_rad)
+
+    def to_samples(self, points_um: Vector) -> Vector:
+        return (points_um - self.origin_um) @ rotation(self.turn_rad) / self.pitch_um
+
+    def corners_um(self) -> Vector:
+        right, bottom = self.width - 1, self.height - 1
+        corners = np.array([(0, 0), (right, 0), (0, bottom), (right, bottom)])
+        return vector(corners @ rotation(-self.turn_rad) * self.pitch_um + self.origin_um)
+
+    def coordinates_um(self) -> tuple[Image, Image]:
+        """x and y of every sample, as arrays that broadcast against each other."""
+        across = np.arange(self.width, dtype=np.float32)[None, :] * self.pitch_um
+        down = np.arange(self.height, dtype=np.float32)[:, None] * self.pitch_um
+        x, y = self.origin_um
+        if not self.turn_rad:
+            return x + across, y + down
+        cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad)
+        return x + cos * across - sin * down, y + sin * across + cos * down
+
+    def coarser(self, factor: int) -> "Grid":
+        """The grid that `enlarge` by `factor` turns into this one."""
+        x, y = self.origin_um + rotation(self.turn_rad).sum(axis=1) * self.pitch_um * (factor - 1) / 2
+        width, height = -(-self.width // factor), -(-self.height // factor)
+        return Grid((float(x), float(y)), self.pitch_um * factor, width, height, self.turn_rad)
+
+    def around(self, points_um: Vector, margin_um: float = 0.0) -> "tuple[Region, Grid] | None":
+        """The part of this grid that holds the points, unless they miss it."""
+        columns, rows = self.to_samples(points_um).T.tolist()
+        margin = margin_um / self.pitch_um
+        left, top = max(0, math.floor(min(columns) - margin)), max(0, math.floor(min(rows) - margin))
+        right = min(self.width, math.ceil(max(columns) + margin) + 1)
+        bottom = min(self.height, math.ceil(max(rows) + margin) + 1)
+        if left >= right or top >= bottom:
+            return None
+        x, y = (self.origin_um + rotation(self.turn_rad) @ (left, top) * self.pitch_um).tolist()
+        part = Grid((x, y), self.pitch_um, right - left, bottom - top, self.turn_rad)
+        return (slice(top, bottom), slice(left, right)), part
+
+    def zeros(self) -> Image:
+        return np.zeros((self.height, self.width), np.float32)
+
+
+def resample(image: Image, source: Grid, target: Grid, border: int = cv2.BORDER_CONSTANT) -> Image:
+    matrix = np.empty((2, 3))
+    matrix[:, :2] = rotation(target.turn_rad - source.turn_rad) * (target.pitch_um / source.pitch_um)
+    matrix[:, 2] = source.to_samples(vector(target.origin_um))
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    return cv2.warpAffine(image, matrix, (target.width, target.height), flags=flags, borderMode=border)
+
+
+def enlarge(image: Image, factor: int, target: Grid) -> Image:
+    """Bring an image on `target.coarser(factor)` to `target`."""
+    if factor == 1:
+        return image
+    return cv2.resize(image, None, fx=factor, fy=factor)[: target.height, : target.width]
+
+
+def blur(image: Image, sigma: float) -> Image:
+    """Gaussian blur; `sigma` is in samples."""
+    size = 2 * math.ceil(2.8 * sigma) + 1
+    return cv2.GaussianBlur(image, (size, size), sigma)
+
+
+def relief(image: Image, shear_rad: float, slope: float, level: float = 0.0) -> Image:
+    """What DIC makes of optical thickness: `slope` times its derivative along the shear, plus `level` of it."""
+    x, y = slope * math.cos(shear_rad) / 2, slope * math.sin(shear_rad) / 2
+    return cv2.filter2D(image, -1, np.array([[0, -y, 0], [-x, level, x], [0, y, 0]], np.float32))
+
+
+def smoothstep(values: Image) -> Image:
+    """0 up to 0, 1 from 1, and smooth between."""
+    clipped: Image = np.clip(values, 0, 1)
+    return clipped * clipped * (3 - 2 * clipped)
+
+
+def smooth_noise(rng: np.random.Generator, shape: tuple[int, int], sigma: float) -> Image:
+    """Noise of unit variance that joins up with itself at its borders."""
+    pad = math.ceil(3 * sigma)
+    white = np.pad(rng.random(shape, np.float32) - 0.5, pad, mode="wrap")
+    noise = blur(white, sigma)[pad:-pad, pad:-pad]
+    scaled: Image = (noise - noise.mean()) / noise.std()
+    return scaled
+
+
+def rounded(value: float, step: float) -> float:
+    """Caches are keyed on rounded values, so that slow drift does not empty them on every frame."""
+    return round(value / step) * step
