@@ -42,6 +42,17 @@ def _mottle(rng: np.random.Generator) -> Image:
     return noise + 0.12 * noise * np.abs(noise)
 
 
+def _lumps(rng: np.random.Generator) -> Image:
+    """Thick dendrites and glial processes, cut across or lengthwise by the focal plane."""
+    size = 500
+    lumps = np.zeros((size, size), np.float32)
+    for x, y, width, stretch, angle, density in rng.random((1700, 6)).tolist():
+        radius = 1 + 3.2 * width**3
+        axes = (round(radius + 16 * stretch**8), round(radius))
+        cv2.ellipse(lumps, (int(x * size), int(y * size)), axes, 180 * angle, 0, 360, 2 * density - 1, -1)
+    return 0.75 * smooth_noise(rng, (size, size), 1.2) + 3.6 * blur(lumps, 0.8)
+
+
 def _debris(rng: np.random.Generator) -> Image:
     """Blebs and crumbs that the blade left on the cut face."""
     size = 700
@@ -68,11 +79,11 @@ class _Band:
 
 
 _BANDS = (
-    _Band(_mottle, 4.0, 26.0, 45.0, 0.1, 0.004, 0.020),
-    _Band(_mottle, 1.5, 10.0, 14.0, 0.3, 0.016, 0.021),
-    _Band(_mottle, 0.6, 4.5, 5.0, 0.6, 0.032, 0.026),
-    _Band(_debris, 0.45, 0.0, 3.5, 0.0, 0.050, -0.006),
-    _Band(_fibres, 0.25, 2.2, 2.0, 1.0, 0.052, 0.020),
+    _Band(_mottle, 4.0, 26.0, 45.0, 0.1, 0.004, 0.024),
+    _Band(_mottle, 1.5, 10.0, 14.0, 0.3, 0.026, 0.027),
+    _Band(_lumps, 0.52, 4.5, 5.0, 0.6, 0.064, 0.040),
+    _Band(_debris, 0.45, 0.0, 3.5, 0.0, 0.160, -0.016),
+    _Band(_fibres, 0.25, 2.2, 2.0, 1.0, 0.062, 0.028),
 )
 
 

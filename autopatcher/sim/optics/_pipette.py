@@ -1,8 +1,9 @@
 """The pipette: a hollow glass cone, sampled as points that are each imaged with their own defocus.
 
-A piece of glass takes light out of the beam, shows relief along the shear, and acts as a small lens: dark
-with a bright halo when it lies above the focal plane, the reverse below it. The points are sorted by blur
-into the levels of an image pyramid, so a shank that fans out over the whole frame costs no more than a tip.
+The flanks, which the light grazes, bend it out of the aperture and are dark. The tube is also a lens: above
+the focal plane it moves light from the flanks into the core and a faint outer fringe, and below the plane it
+does the reverse. The points are sorted by blur into the levels of an image pyramid, so a shank that fans
+out over the whole frame costs no more than a tip.
 """
 
 import math
@@ -16,14 +17,17 @@ from autopatcher.sim._scene import PipettePose
 from autopatcher.sim.optics._raster import Grid, blur, relief
 
 _SHARPEST_UM = 0.24
-_BLUR_PER_UM = 0.2
+_BLUR_PER_UM = 0.12
+_FAN_PER_UM = 0.1
+"""Light reaches the flanks obliquely, so out of focus their shadows move apart."""
+_WASHED_OUT_UM = 70.0
 _WALL_BLUR = 0.115
 """The wall's thickness, as a blur in units of the cone's radius."""
 _WALL_MIDDLE = 0.85
 _POINTS_PER_RING = 40
 _LENGTH_UM = 1500.0
 _BROKEN_DIAMETER_UM = 5.0
-_LOSS, _LENS, _RELIEF = 0.42, 1.7, 0.2
+_FLANK_LOSS, _CORE_LENS, _FRINGE, _RELIEF = 0.11, 0.2, 0.45, 0.4
 _PAD = 8
 
 
@@ -32,6 +36,10 @@ class _Glass:
     points_um: Vector
     mass_um2: Vector
     size_um: Vector
+    facing: Vector
+    """x and y of the outward normal: long on the flanks, nothing on top and underneath."""
+    roughness: Vector
+    """Light lost by scattering, whichever way the point faces."""
 
 
 def pipette_shadow(
@@ -47,8 +55,15 @@ def pipette_shadow(
     buried_um = np.maximum(surface_z_um - np.minimum(points_um[:, 2], z_um), 0)
     mass = np.concatenate([part.mass_um2 for part in parts]) / view.pitch_um**2
     mass *= 0.6 * np.exp(-buried_um / 12) + 0.4 * np.exp(-buried_um / 130)
-    lens = np.tanh(height_um / (4 * sharp_um))
-    return _image_points(view, view.to_samples(points_um[:, :2]), sigma, mass, lens, shear_rad)
+    mass /= 1 + (height_um / _WASHED_OUT_UM) ** 2 + (np.minimum(buried_um, 30) * height_um / 900) ** 2
+    facing = np.concatenate([part.facing for part in parts])
+    grazing = (facing**2).sum(axis=1)
+    lens = np.tanh(height_um / (2.5 * sharp_um))
+    loss = _FLANK_LOSS * grazing + np.concatenate([part.roughness for part in parts])
+    light = mass * (_CORE_LENS * lens * (1.05 - 2 * grazing) - loss)
+    fan_um = _FAN_PER_UM * (np.hypot(height_um, 1) - 1)
+    places = view.to_samples(points_um[:, :2] + facing * fan_um[:, None])
+    return _image_points(view, places, sigma, light, _FRINGE * mass * lens * grazing, shear_rad)
 
 
 def _tip_radius_um(pose: PipettePose) -> float:
@@ -70,8 +85,10 @@ def _wall(pose: PipettePose, z_um: float) -> _Glass:
     angle = (np.arange(_POINTS_PER_RING) + 0.5) * 2 * np.pi / _POINTS_PER_RING
     radius = np.broadcast_to(tip_radius_um + flare * back, (len(back), _POINTS_PER_RING))
     # Thick glass bends light out of the aperture, so contrast grows more slowly than thickness.
-    mass = steps * radius**1.25 * (2 * np.pi / _POINTS_PER_RING)
+    mass = steps * radius**1.15 * (2 * np.pi / _POINTS_PER_RING)
     size = _WALL_BLUR * radius
+    # The cut end scatters all the way round, which outlines the opening.
+    roughness = np.broadcast_to((0.3 if pose.broken else 0.2) * np.exp(-back / 0.35), radius.shape)
     if pose.broken:
         jagged_um = 1 + 0.6 * np.sin(angle + 0.7) + 0.4 * np.sin(3 * angle + 2)
         back = back + 0.9 * tip_radius_um * jagged_um * np.exp(-back / (4 * tip_radius_um))
@@ -79,7 +96,8 @@ def _wall(pose: PipettePose, z_um: float) -> _Glass:
     side, up = perpendiculars(axis)
     outwards = np.cos(angle)[:, None] * side + np.sin(angle)[:, None] * up
     points = pose.tip_um - back[..., None] * axis + _WALL_MIDDLE * radius[..., None] * outwards
-    return _Glass(points.reshape(-1, 3), mass.ravel(), size.ravel())
+    facing = np.tile(outwards[:, :2], (len(back), 1))
+    return _Glass(points.reshape(-1, 3), mass.ravel(), size.ravel(), facing, roughness.ravel())
 
 
 def _debris(pose: PipettePose) -> _Glass:
@@ -91,11 +109,13 @@ def _debris(pose: PipettePose) -> _Glass:
     side, up = perpendiculars(axis)
     outwards = np.cos(angle)[:, None] * side + np.sin(angle)[:, None] * up
     points = pose.tip_um - back[:, None] * axis + radius[:, None] * outwards
-    return _Glass(points, min(pose.debris, 1.5) * 12 * size**2, size)
+    return _Glass(
+        points, min(pose.debris, 1.5) * 8 * size**2, size, outwards[:, :2], np.full_like(size, 0.25)
+    )
 
 
 def _image_points(
-    view: Grid, places: Vector, sigma: Vector, mass: Vector, lens: Vector, shear_rad: float
+    view: Grid, places: Vector, sigma: Vector, light: Vector, fringe: Vector, shear_rad: float
 ) -> Image | None:
     """Level n of the pyramid has samples 2**n apart and blurs by about as much."""
     level = np.log2(np.maximum(sigma, 1))
@@ -103,7 +123,7 @@ def _image_points(
     seen = (np.abs(places - size / 2) < size / 2 + 6 * np.maximum(sigma, 1)[:, None]).all(axis=1)
     if not seen.any():
         return None
-    places, level, mass, lens = places[seen], level[seen], mass[seen], lens[seen]
+    places, level, weights = places[seen], level[seen], np.array([light[seen], fringe[seen]])
     total: Image | None = None
     for number in range(math.ceil(level.max()), -1, -1):
         width, height = (view.width >> number) + 2 * _PAD + 1, (view.height >> number) + 2 * _PAD + 1
@@ -115,21 +135,24 @@ def _image_points(
         share = 1 - np.abs(level - number)
         here = np.flatnonzero((share > 0) & (x >= 0) & (y >= 0) & (x < width - 1) & (y < height - 1))
         if here.size:
-            _add_points(total, x[here], y[here], mass[here] * share[here] / 4**number, lens[here], shear_rad)
+            _add_points(total, x[here], y[here], weights[:, here] * (share[here] / 4**number), shear_rad)
     assert total is not None
     return total[_PAD : _PAD + view.height, _PAD : _PAD + view.width]
 
 
-def _add_points(image: Image, x: Vector, y: Vector, mass: Vector, lens: Vector, shear_rad: float) -> None:
+def _add_points(image: Image, x: Vector, y: Vector, weights: Vector, shear_rad: float) -> None:
     left, top = max(int(x.min()) - _PAD, 0), max(int(y.min()) - _PAD, 0)
     patch = image[top : int(y.max()) + _PAD, left : int(x.max()) + _PAD]
     width = patch.shape[1]
     column, row = x.astype(int), y.astype(int)
     right, down = x - column, y - row
     corners = (((row - top) * width + column - left) + np.array([[0], [1], [width], [width + 1]])).ravel()
-    shares = mass * np.array([(1 - right) * (1 - down), right * (1 - down), (1 - right) * down, right * down])
-    glass, lensing = (
-        blur(np.bincount(corners, weights.ravel(), patch.size).astype(np.float32).reshape(patch.shape), 0.9)
-        for weights in (shares, shares * lens)
+    shares = np.array([(1 - right) * (1 - down), right * (1 - down), (1 - right) * down, right * down])
+    light, fringe = (
+        blur(
+            np.bincount(corners, (shares * row).ravel(), patch.size).astype(np.float32).reshape(patch.shape),
+            0.9,
+        )
+        for row in weights
     )
-    patch += relief(glass, shear_rad, _RELIEF, -_LOSS) + _LENS * (blur(lensing, 1.5) - lensing)
+    patch += relief(light, shear_rad, -_RELIEF, 1) + blur(fringe, 1.5) - fringe

@@ -62,7 +62,7 @@ class Somata:
             fade = (1 - reach**2) ** 2
             depth_um = max(self._tissue.surface_z_um(*cell.centre_um[:2]) - z_um, 0)
             strength = fade * math.exp(-depth_um / self._fading_depth_um)
-            layers.clear[region] *= resample(portrait.cover * -math.sqrt(fade), placed, part) + 1
+            layers.clear[region] *= resample(portrait.cover * -fade, placed, part) + 1
             layers.shading[region] += resample(portrait.shading * strength, placed, part)
 
     def _defocus(self, index: int, defocus_um: float, pitch_um: float) -> _Portrait:
@@ -85,8 +85,8 @@ class Somata:
         grain = smooth_noise(rng, (height, width), 1.5)
         patchy = cv2.resize(smooth_noise(rng, (height // 8, width // 8), 1.3), (width, height))
 
-        inside_um = _inside_um(cell, x, y, rng, 0.025 + 0.06 * shrunken - 0.02 * swollen)
-        inside_um += shrunken * (0.25 * grain - 0.5) + 0.4 * swollen
+        inside_um = _inside_um(cell, x, y, rng, 0.03 + 0.05 * shrunken - 0.02 * swollen)
+        inside_um += shrunken * (0.15 * grain - 0.5) + 0.4 * swollen
         presence: Image | float = 1.0
         if pyramidal:
             inside_um = _with_dendrite(inside_um, x - long, y, short * (1 - 0.6 * swollen), rng)
@@ -98,13 +98,13 @@ class Somata:
         nucleus_um = 0.5 * short - np.hypot(x + 0.1 * long, y - float(rng.normal(0, 0.08)) * short)
         nucleolus = smoothstep((nucleus_um - 0.5 * short + 1.4) / 0.8)
         nucleus = smoothstep(nucleus_um / 0.7 + 0.5)
-        inner = (0.07 + 0.8 * swollen) * (nucleolus - nucleus) + (0.05 + 0.3 * shrunken) * grain * body
+        inner = (0.07 + 0.8 * swollen) * (nucleolus - nucleus) + (0.12 + 0.06 * shrunken) * grain * body
 
         boldness = float(rng.uniform(0.75, 1.25)) * (1 + 1.1 * shrunken - 0.3 * swollen)
         shear_rad = self._shear_rad - cell.angle_rad
-        shading = partial * (relief(body, shear_rad, 0.36) - (0.055 + 0.03 * shrunken) * rim)
-        shading += relief(0.4 * dome + 0.3 * inner, shear_rad, 1.0) + (0.045 - 0.08 * shrunken) * dome
-        cover = 0.72 * smoothstep(inside_um / 1.5 + 0.5)
+        shading = partial * (relief(body, shear_rad, 0.62) - (0.08 + 0.03 * shrunken) * rim)
+        shading += relief(0.6 * dome + 0.3 * inner, shear_rad, 1.0) + (0.06 - 0.1 * shrunken) * dome
+        cover = 0.66 * smoothstep(inside_um / 1.5 + 0.5)
         return _Portrait(grid, cover * presence, shading * (boldness * presence))
 
 

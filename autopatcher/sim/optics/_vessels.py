@@ -40,5 +40,5 @@ def draw_vessel(layers: Layers, vessel: Vessel, z_um: float, shear_rad: float, s
     side = np.sign(across) * math.sin(shear_rad - heading)
     shading = wall * (0.16 * side - 0.2 * outside * side - 0.13) + 0.04 * lumen
     region, part = found
-    layers.clear[region] *= 1 - resample(0.7 * fade * lumen, own, part)
+    layers.clear[region] *= 1 - resample(0.5 * fade * lumen, own, part)
     layers.shading[region] += resample(strength * fade * shading, own, part)
