@@ -11,7 +11,9 @@ from autopatcher.sim.optics._raster import smooth_noise
 from autopatcher.sim.optics._settings import OpticsSettings
 
 _NOISE_GREY = 160.0
-_NOISE_STORE = 2**18
+_NOISE_STORE = 2**17
+_STRIP_ROWS = 80
+"""A strip stays in the processor's cache."""
 
 
 def illumination(settings: OpticsSettings, width: int, height: int, rng: np.random.Generator) -> Image:
@@ -45,6 +47,11 @@ class Sensor:
         """A frame from the square root of the grey levels, in which shot noise is the same everywhere."""
         # New normal numbers would cost more than all the rest. Each row takes its own stretch of a store,
         # so that no shift makes the noise of two frames match.
-        noisy = self._noise_rows[self._rng.integers(len(self._noise_rows), size=self._height)]
-        noisy += root_grey
-        return cv2.convertScaleAbs(cv2.multiply(noisy, noisy, dst=noisy))
+        starts = self._rng.integers(len(self._noise_rows), size=self._height)
+        frame = np.empty(root_grey.shape, np.uint8)
+        for top in range(0, self._height, _STRIP_ROWS):
+            strip = slice(top, top + _STRIP_ROWS)
+            noisy = self._noise_rows[starts[strip]]
+            noisy += root_grey[strip]
+            cv2.convertScaleAbs(cv2.multiply(noisy, noisy, dst=noisy), dst=frame[strip])
+        return frame

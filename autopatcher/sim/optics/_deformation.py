@@ -13,11 +13,14 @@ from autopatcher.sim.optics._raster import Grid, Region, enlarge, relief, smooth
 _COARSE = 4
 
 
-def carried_share(grid: Grid, cell: Cell, push_um: Point) -> tuple[Region, Image] | None:
+def carried_share(
+    grid: Grid, cell: Cell, push_um: Point, skirt_um: float | None = None
+) -> tuple[Region, Image] | None:
     """How much of a cell's displacement the tissue at each sample has shared: all of it in the soma."""
     x, y, _ = (vector(cell.centre_um) + push_um).tolist()
-    # Wide enough that the tissue ahead is squeezed but never folds.
-    skirt_um = 6 + 1.8 * length(push_um[:2])
+    if skirt_um is None:
+        # Wide enough that the tissue ahead is squeezed but never folds.
+        skirt_um = 6 + 1.8 * length(push_um[:2])
     reach_um = max(cell.radii_um[:2]) + 1 + skirt_um
     if not (found := grid.around(vector((x, y))[None], reach_um)):
         return None

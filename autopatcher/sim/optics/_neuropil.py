@@ -61,7 +61,7 @@ def _debris(rng: np.random.Generator) -> Image:
         radius = 1.5 + 9 * luck**4
         axes = (round(radius * (1 + 0.5 * stretch)), round(radius))
         cv2.ellipse(blebs, (int(x * size), int(y * size)), axes, 180 * angle, 0, 360, 0.3 + density, -1)
-    return blur(blebs, 0.9) * (1 + 0.25 * smooth_noise(rng, (size, size), 1.2))
+    return 4 * blur(blebs, 0.9) * (1 + 0.25 * smooth_noise(rng, (size, size), 1.2))
 
 
 @dataclass(frozen=True)
@@ -135,17 +135,20 @@ class Neuropil:
     def _make_tile(self, number: int, pitch_um: float) -> Image:
         band = _BANDS[number]
         tile = band.make_tile(np.random.default_rng([self._tissue.seed, 20, number]))
-        tile = tile - tile.mean() if band.spacing_um else 4 * (tile - tile.mean())
+        tile = tile - tile.mean()
         # A sample averages what falls on it.
-        return blur(tile, 0.4 * pitch_um / band.pitch_um) if pitch_um > 1.2 * band.pitch_um else tile
+        if pitch_um > 1.2 * band.pitch_um:
+            tile = blur(tile, 0.4 * pitch_um / band.pitch_um)
+        return np.tile(tile, (2, 2))
 
     def _cut_sheet(self, number: int, sheet: int, grid: Grid) -> Image:
         tile, pitch_um = self._tile(number, grid.pitch_um), _BANDS[number].pitch_um
         turn, *shift = np.random.default_rng([self._tissue.seed, 21, number, sheet % 2**32]).random(3)
-        turn_rad, period_um = 2 * math.pi * turn, len(tile) * pitch_um
-        # Start from the nearest repeat of the tile: OpenCV is slow and inexact far from it.
-        start_um = (grid.origin_um @ rotation(turn_rad) + np.multiply(shift, period_um)) % period_um
-        x, y = (grid.origin_um - rotation(turn_rad) @ start_um).tolist()
+        turn_rad, period_um = 2 * math.pi * turn, len(tile) // 2 * pitch_um
+        # Keep to the middle of the four repeats: OpenCV is eight times slower where it has to wrap.
+        middle_um = grid.corners_um().mean(axis=0)
+        on_tile_um = (middle_um @ rotation(turn_rad) + np.multiply(shift, period_um)) % period_um
+        x, y = (middle_um - rotation(turn_rad) @ (on_tile_um + period_um / 2)).tolist()
         return resample(tile, Grid((x, y), pitch_um, len(tile), len(tile), turn_rad), grid, cv2.BORDER_WRAP)
 
     def _sample_surface(self, grid: Grid) -> Image:

@@ -106,7 +106,7 @@ class Optics:
             return None
         # A logistic curve: exponential in the shadows, and limited where the glass gathers light.
         steepness = _BRIGHTEST_GLASS / (_BRIGHTEST_GLASS - 1)
-        factor = cv2.exp(sum(seen[1:], seen[0]) * -steepness)
+        factor: Image = cv2.exp(sum(seen[1:], seen[0]) * -steepness)
         factor += 1 / (_BRIGHTEST_GLASS - 1)
         return np.divide(steepness, factor, out=factor)
 

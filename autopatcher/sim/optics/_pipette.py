@@ -24,7 +24,7 @@ _WASHED_OUT_UM = 70.0
 _WALL_BLUR = 0.115
 """The wall's thickness, as a blur in units of the cone's radius."""
 _WALL_MIDDLE = 0.85
-_POINTS_PER_RING = 40
+_POINTS_PER_RING = 32
 _LENGTH_UM = 1500.0
 _BROKEN_DIAMETER_UM = 5.0
 _FLANK_LOSS, _CORE_LENS, _FRINGE, _RELIEF = 0.11, 0.2, 0.45, 0.4
@@ -50,18 +50,18 @@ def pipette_shadow(
     points_um = np.concatenate([part.points_um for part in parts])
     height_um = points_um[:, 2] - z_um
     size_um = np.concatenate([part.size_um for part in parts])
-    sharp_um = np.hypot(_SHARPEST_UM, size_um)
-    sigma = np.hypot(sharp_um, _BLUR_PER_UM * height_um) / view.pitch_um
+    sharp_um = np.sqrt(_SHARPEST_UM**2 + size_um**2)
+    sigma = np.sqrt(sharp_um**2 + (_BLUR_PER_UM * height_um) ** 2) / view.pitch_um
     buried_um = np.maximum(surface_z_um - np.minimum(points_um[:, 2], z_um), 0)
     mass = np.concatenate([part.mass_um2 for part in parts]) / view.pitch_um**2
     mass *= 0.6 * np.exp(-buried_um / 12) + 0.4 * np.exp(-buried_um / 130)
     mass /= 1 + (height_um / _WASHED_OUT_UM) ** 2 + (np.minimum(buried_um, 30) * height_um / 900) ** 2
     facing = np.concatenate([part.facing for part in parts])
-    grazing = (facing**2).sum(axis=1)
+    grazing = facing[:, 0] ** 2 + facing[:, 1] ** 2
     lens = np.tanh(height_um / (2.5 * sharp_um))
     loss = _FLANK_LOSS * grazing + np.concatenate([part.roughness for part in parts])
     light = mass * (_CORE_LENS * lens * (1.05 - 2 * grazing) - loss)
-    fan_um = _FAN_PER_UM * (np.hypot(height_um, 1) - 1)
+    fan_um = _FAN_PER_UM * (np.sqrt(height_um**2 + 1) - 1)
     places = view.to_samples(points_um[:, :2] + facing * fan_um[:, None])
     return _image_points(view, places, sigma, light, _FRINGE * mass * lens * grazing, shear_rad)
 
@@ -78,17 +78,17 @@ def _wall(pose: PipettePose, z_um: float) -> _Glass:
     while (back_um := edges_um[-1]) < _LENGTH_UM:
         radius_um = tip_radius_um + flare * back_um
         defocus_um = max(abs(pose.tip_um[2] + rise * back_um - z_um) - level * radius_um, 0)
-        step_um = 1.3 * math.hypot(_SHARPEST_UM, _WALL_BLUR * radius_um, _BLUR_PER_UM * defocus_um)
+        step_um = 1.5 * math.hypot(_SHARPEST_UM, _WALL_BLUR * radius_um, _BLUR_PER_UM * defocus_um)
         edges_um.append(back_um + step_um)
     edges = vector(edges_um)[:, None]
     steps, back = np.diff(edges, axis=0), (edges[1:] + edges[:-1]) / 2
     angle = (np.arange(_POINTS_PER_RING) + 0.5) * 2 * np.pi / _POINTS_PER_RING
-    radius = np.broadcast_to(tip_radius_um + flare * back, (len(back), _POINTS_PER_RING))
+    radius, all_round = tip_radius_um + flare * back, np.ones(_POINTS_PER_RING)
     # Thick glass bends light out of the aperture, so contrast grows more slowly than thickness.
-    mass = steps * radius**1.15 * (2 * np.pi / _POINTS_PER_RING)
-    size = _WALL_BLUR * radius
+    mass = steps * radius**1.15 * (2 * np.pi / _POINTS_PER_RING) * all_round
+    size = _WALL_BLUR * radius * all_round
     # The cut end scatters all the way round, which outlines the opening.
-    roughness = np.broadcast_to((0.3 if pose.broken else 0.2) * np.exp(-back / 0.35), radius.shape)
+    roughness = (0.3 if pose.broken else 0.2) * np.exp(-back / 0.35) * all_round
     if pose.broken:
         jagged_um = 1 + 0.6 * np.sin(angle + 0.7) + 0.4 * np.sin(3 * angle + 2)
         back = back + 0.9 * tip_radius_um * jagged_um * np.exp(-back / (4 * tip_radius_um))
@@ -119,23 +119,27 @@ def _image_points(
 ) -> Image | None:
     """Level n of the pyramid has samples 2**n apart and blurs by about as much."""
     level = np.log2(np.maximum(sigma, 1))
-    size = vector((view.width, view.height))
-    seen = (np.abs(places - size / 2) < size / 2 + 6 * np.maximum(sigma, 1)[:, None]).all(axis=1)
-    if not seen.any():
+    x, y = places.T
+    outside = np.maximum(np.maximum(-x, x - view.width), np.maximum(-y, y - view.height))
+    seen = np.flatnonzero(outside < 6 * np.maximum(sigma, 1))
+    if not seen.size:
         return None
-    places, level, weights = places[seen], level[seen], np.array([light[seen], fringe[seen]])
+    seen = seen[np.argsort(level[seen])]
+    x, y, level, weights = x[seen], y[seen], level[seen], np.array([light[seen], fringe[seen]])
     total: Image | None = None
-    for number in range(math.ceil(level.max()), -1, -1):
+    for number in range(math.ceil(level[-1]), -1, -1):
         width, height = (view.width >> number) + 2 * _PAD + 1, (view.height >> number) + 2 * _PAD + 1
         if total is None:
             total = np.zeros((height, width), np.float32)
         else:
             total = cv2.pyrUp(total)[_PAD : _PAD + height, _PAD : _PAD + width]
-        x, y = (places * 0.5**number + _PAD).T
-        share = 1 - np.abs(level - number)
-        here = np.flatnonzero((share > 0) & (x >= 0) & (y >= 0) & (x < width - 1) & (y < height - 1))
-        if here.size:
-            _add_points(total, x[here], y[here], weights[:, here] * (share[here] / 4**number), shear_rad)
+        here = slice(*np.searchsorted(level, (number - 0.999, number + 0.999)))
+        if level[here].size:
+            # Points that are clipped to the padding are too far out to reach the view.
+            columns = np.clip(x[here] * 0.5**number + _PAD, 0, width - 1.5)
+            rows = np.clip(y[here] * 0.5**number + _PAD, 0, height - 1.5)
+            share = (1 - np.abs(level[here] - number)) / 4**number
+            _add_points(total, columns, rows, weights[:, here] * share, shear_rad)
     assert total is not None
     return total[_PAD : _PAD + view.height, _PAD : _PAD + view.width]
 

@@ -36,10 +36,13 @@ class Grid:
     def to_samples(self, points_um: Vector) -> Vector:
         return (points_um - self.origin_um) @ rotation(self.turn_rad) / self.pitch_um
 
+    def to_um(self, column: float, row: float) -> tuple[float, float]:
+        cos, sin = self.pitch_um * math.cos(self.turn_rad), self.pitch_um * math.sin(self.turn_rad)
+        return self.origin_um[0] + cos * column - sin * row, self.origin_um[1] + sin * column + cos * row
+
     def corners_um(self) -> Vector:
         right, bottom = self.width - 1, self.height - 1
-        corners = np.array([(0, 0), (right, 0), (0, bottom), (right, bottom)])
-        return vector(corners @ rotation(-self.turn_rad) * self.pitch_um + self.origin_um)
+        return np.array([self.to_um(column, row) for row in (0, bottom) for column in (0, right)])
 
     def coordinates_um(self) -> tuple[Image, Image]:
         """x and y of every sample, as arrays that broadcast against each other."""
@@ -53,9 +56,9 @@ class Grid:
 
     def coarser(self, factor: int) -> "Grid":
         """The grid that `enlarge` by `factor` turns into this one."""
-        x, y = self.origin_um + rotation(self.turn_rad).sum(axis=1) * self.pitch_um * (factor - 1) / 2
+        origin_um = self.to_um((factor - 1) / 2, (factor - 1) / 2)
         width, height = -(-self.width // factor), -(-self.height // factor)
-        return Grid((float(x), float(y)), self.pitch_um * factor, width, height, self.turn_rad)
+        return Grid(origin_um, self.pitch_um * factor, width, height, self.turn_rad)
 
     def around(self, points_um: Vector, margin_um: float = 0.0) -> "tuple[Region, Grid] | None":
         """The part of this grid that holds the points, unless they miss it."""
@@ -66,9 +69,18 @@ class Grid:
         bottom = min(self.height, math.ceil(max(rows) + margin) + 1)
         if left >= right or top >= bottom:
             return None
-        x, y = (self.origin_um + rotation(self.turn_rad) @ (left, top) * self.pitch_um).tolist()
-        part = Grid((x, y), self.pitch_um, right - left, bottom - top, self.turn_rad)
+        part = Grid(self.to_um(left, top), self.pitch_um, right - left, bottom - top, self.turn_rad)
         return (slice(top, bottom), slice(left, right)), part
+
+    def covering(self, view: "Grid", step: int) -> "tuple[int, int, Grid]":
+        """A stretch of this grid's endless lattice around `view`, after its first column and row.
+
+        It starts and ends on multiples of `step`, so it stays the same while the view creeps.
+        """
+        corners = self.to_samples(view.corners_um()) / step
+        left, top = (np.floor(corners.min(axis=0) - 0.75).astype(int) * step).tolist()
+        width, height = (np.ceil(np.ptp(corners, axis=0) + 2.501).astype(int) * step).tolist()
+        return left, top, Grid(self.to_um(left, top), self.pitch_um, width, height, self.turn_rad)
 
     def zeros(self) -> Image:
         return np.zeros((self.height, self.width), np.float32)
@@ -96,7 +108,7 @@ def blur(image: Image, sigma: float) -> Image:
 
 
 def relief(image: Image, shear_rad: float, slope: float, level: float = 0.0) -> Image:
-    """What DIC makes of optical thickness: `slope` times its derivative along the shear, plus `level` of it."""
+    """DIC of an optical thickness: `slope` times its derivative along the shear, plus `level` of it."""
     x, y = slope * math.cos(shear_rad) / 2, slope * math.sin(shear_rad) / 2
     return cv2.filter2D(image, -1, np.array([[0, -y, 0], [-x, level, x], [0, y, 0]], np.float32))
 
@@ -104,7 +116,8 @@ def relief(image: Image, shear_rad: float, slope: float, level: float = 0.0) -> 
 def smoothstep(values: Image) -> Image:
     """0 up to 0, 1 from 1, and smooth between."""
     clipped: Image = np.clip(values, 0, 1)
-    return clipped * clipped * (3 - 2 * clipped)
+    eased: Image = clipped * clipped * (3 - 2 * clipped)
+    return eased
 
 
 def smooth_noise(rng: np.random.Generator, shape: tuple[int, int], sigma: float) -> Image:

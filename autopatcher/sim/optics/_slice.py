@@ -7,14 +7,14 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from autopatcher.core import Image, Point, point, vector
+from autopatcher.core import Image, Point, Vector, point, vector
 from autopatcher.sim._tissue import Tissue
 from autopatcher.sim.optics._deformation import carried_share, dragged
 from autopatcher.sim.optics._neuropil import COARSEST_FACTOR, Neuropil
 from autopatcher.sim.optics._raster import Grid, resample
 from autopatcher.sim.optics._settings import OpticsSettings
 from autopatcher.sim.optics._somata import DENDRITE_UM, VISIBLE_BEYOND_UM, Layers, Somata
-from autopatcher.sim.optics._vessels import draw_vessel
+from autopatcher.sim.optics._vessels import VESSEL_VISIBLE_UM, draw_vessel
 
 Pushes = tuple[tuple[int, Point], ...]
 
@@ -28,13 +28,16 @@ class SyntheticSlice:
         self._centres_um = np.array([cell.centre_um for cell in tissue.cells]).reshape(-1, 3)
         radii_um = np.array([cell.radii_um for cell in tissue.cells]).reshape(-1, 3)
         self._reach_um = radii_um[:, (0, 0, 2)] + (DENDRITE_UM, DENDRITE_UM, VISIBLE_BEYOND_UM)
+        ends_um = np.array([(vessel.start_um, vessel.end_um) for vessel in tissue.vessels]).reshape(-1, 2, 3)
+        self._vessel_middles_um = ends_um.mean(axis=1)
+        self._vessel_reach_um = np.ptp(ends_um, axis=1) / 2 + VESSEL_VISIBLE_UM
         self._clutter = lru_cache(1)(Neuropil(tissue, settings, self._shear_rad).draw)
         self._at_rest = lru_cache(1)(self._draw_at_rest)
         self._plate = lru_cache(1)(self._draw_plate)
 
     def draw(self, view: Grid, z_um: float, pushes: Pushes) -> Image:
         """Brightness, around 1, of a view given in the tissue's own frame."""
-        grid = _plate_under(view)
+        *_, grid = Grid((0, 0), view.pitch_um, 0, 0).covering(view, COARSEST_FACTOR)
         return resample(self._plate(grid, z_um, pushes), grid, view)
 
     def _draw_plate(self, grid: Grid, z_um: float, pushes: Pushes) -> Image:
@@ -52,24 +55,22 @@ class SyntheticSlice:
                 clutter[region] = dragged(clutter, grid, region, share * nearness, push_um)
             self._somata.draw(layers, index, centre_um, z_um)
         contrast = self._settings.contrast
-        return cv2.addWeighted(cv2.multiply(clutter, layers.clear), contrast, layers.shading, contrast, 1)
+        plate = cv2.multiply(clutter, layers.clear, dst=clutter if pushes else None)
+        return cv2.addWeighted(plate, contrast, layers.shading, contrast, 1, dst=plate)
 
     def _draw_at_rest(self, grid: Grid, z_um: float, pushed: frozenset[int]) -> Layers:
         layers = Layers(grid, grid.zeros() + 1, grid.zeros())
-        low, *_, high = grid.corners_um()
-        distance_um = np.abs(self._centres_um - (*(low + high) / 2, z_um)) - (*(high - low) / 2, 0)
-        for index in np.flatnonzero((distance_um < self._reach_um).all(axis=1)).tolist():
+        for index in _within(grid, z_um, self._centres_um, self._reach_um):
             if index not in pushed:
                 self._somata.draw(layers, index, self._tissue.cells[index].centre_um, z_um)
         strength = math.exp(min(z_um, 0) / self._settings.fading_depth_um)
-        for vessel in self._tissue.vessels:
-            draw_vessel(layers, vessel, z_um, self._shear_rad, strength)
+        for index in _within(grid, z_um, self._vessel_middles_um, self._vessel_reach_um):
+            draw_vessel(layers, self._tissue.vessels[index], z_um, self._shear_rad, strength)
         return layers
 
 
-def _plate_under(view: Grid) -> Grid:
-    corners = view.corners_um() / (view.pitch_um * COARSEST_FACTOR)
-    first = np.floor(corners.min(axis=0) - 0.75)
-    width, height = (np.ceil(np.ptp(corners, axis=0) + 2.51).astype(int) * COARSEST_FACTOR).tolist()
-    x, y = (first * COARSEST_FACTOR * view.pitch_um).tolist()
-    return Grid((x, y), view.pitch_um, width, height)
+def _within(grid: Grid, z_um: float, centres_um: Vector, reach_um: Vector) -> list[int]:
+    """Which of these boxes touch the focal plane on an unturned grid."""
+    low, *_, high = grid.corners_um()
+    distance_um = np.abs(centres_um - (*(low + high) / 2, z_um)) - (*(high - low) / 2, 0)
+    return [int(index) for index in np.flatnonzero((distance_um < reach_um).all(axis=1))]

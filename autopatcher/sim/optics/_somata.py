@@ -11,7 +11,7 @@ from autopatcher.core import Image, Point
 from autopatcher.sim._tissue import Cell, CellType, Tissue
 from autopatcher.sim.optics._raster import Grid, blur, relief, resample, rotation, smooth_noise, smoothstep
 
-VISIBLE_BEYOND_UM = 5.0
+VISIBLE_BEYOND_UM = 4.5
 """How far above and below its poles a soma can be made out."""
 DENDRITE_UM = 30.0
 _PITCH_UM = 0.3
@@ -51,23 +51,26 @@ class Somata:
         reach = defocus_um / (cell.radii_um[2] + VISIBLE_BEYOND_UM)
         if reach >= 1:
             return
-        portrait = self._defocused(index, round(defocus_um, 1), layers.grid.pitch_um)
+        # In steps of a tenth of a sample, which cannot be seen.
+        sigma = round(math.hypot(0.075 * defocus_um, 0.4 * layers.grid.pitch_um) / _PITCH_UM, 1)
         # Away from the equator the focal plane cuts a smaller outline.
         scale = math.sqrt(1 - 0.6 * reach**2)
-        own = portrait.grid
+        own = self._portrait(index).grid
         x, y = (centre_um[:2] + rotation(cell.angle_rad) @ own.origin_um * scale).tolist()
         placed = Grid((x, y), own.pitch_um * scale, own.width, own.height, cell.angle_rad)
         if found := layers.grid.around(placed.corners_um()):
             region, part = found
-            fade = (1 - reach**2) ** 2
+            portrait = self._defocused(index, sigma)
+            fade = (1 - reach**2) ** 1.2
             depth_um = max(self._tissue.surface_z_um(*cell.centre_um[:2]) - z_um, 0)
             strength = fade * math.exp(-depth_um / self._fading_depth_um)
             layers.clear[region] *= resample(portrait.cover * -fade, placed, part) + 1
             layers.shading[region] += resample(portrait.shading * strength, placed, part)
 
-    def _defocus(self, index: int, defocus_um: float, pitch_um: float) -> _Portrait:
+    def _defocus(self, index: int, sigma: float) -> _Portrait:
         sharp = self._portrait(index)
-        sigma = math.hypot(0.11 * defocus_um, 0.4 * pitch_um) / _PITCH_UM
+        if not sigma:
+            return sharp
         return _Portrait(sharp.grid, blur(sharp.cover, sigma), blur(sharp.shading, sigma))
 
     def _paint(self, index: int) -> _Portrait:
@@ -98,7 +101,7 @@ class Somata:
         nucleus_um = 0.5 * short - np.hypot(x + 0.1 * long, y - float(rng.normal(0, 0.08)) * short)
         nucleolus = smoothstep((nucleus_um - 0.5 * short + 1.4) / 0.8)
         nucleus = smoothstep(nucleus_um / 0.7 + 0.5)
-        inner = (0.07 + 0.8 * swollen) * (nucleolus - nucleus) + (0.12 + 0.06 * shrunken) * grain * body
+        inner = (0.07 + 1.7 * swollen) * (nucleolus - nucleus) + (0.12 + 0.06 * shrunken) * grain * body
 
         boldness = float(rng.uniform(0.75, 1.25)) * (1 + 1.1 * shrunken - 0.3 * swollen)
         shear_rad = self._shear_rad - cell.angle_rad

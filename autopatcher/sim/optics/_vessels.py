@@ -4,19 +4,16 @@ import math
 
 import numpy as np
 
-from autopatcher.core import vector
 from autopatcher.sim._tissue import Vessel
 from autopatcher.sim.optics._raster import Grid, resample, smoothstep
 from autopatcher.sim.optics._somata import Layers
 
-_VISIBLE_UM = 14.0
+VESSEL_VISIBLE_UM = 14.0
 _PITCH_UM = 0.35
 
 
 def draw_vessel(layers: Layers, vessel: Vessel, z_um: float, shear_rad: float, strength: float) -> None:
     (x, y, start_z), (end_x, end_y, end_z) = vessel.start_um, vessel.end_um
-    if not min(start_z, end_z) - _VISIBLE_UM < z_um < max(start_z, end_z) + _VISIBLE_UM:
-        return
     length_um, heading = math.hypot(end_x - x, end_y - y), math.atan2(end_y - y, end_x - x)
     half_um = vessel.radius_um + 6
     origin_um = (x + half_um * math.sin(heading), y - half_um * math.cos(heading))
@@ -24,13 +21,13 @@ def draw_vessel(layers: Layers, vessel: Vessel, z_um: float, shear_rad: float, s
     if not (seen := whole.around(layers.grid.corners_um())):
         return
     (rows, columns), own = seen
-    if not (found := layers.grid.around(vector(own.corners_um()))):
+    if not (found := layers.grid.around(own.corners_um())):
         return
     along = np.arange(columns.start, columns.stop, dtype=np.float32)[None, :] * _PITCH_UM
     across = np.arange(rows.start, rows.stop, dtype=np.float32)[:, None] * _PITCH_UM - half_um
     defocus_um = start_z + (end_z - start_z) * along / length_um - z_um
     sigma_um = np.hypot(max(0.45, 0.5 * layers.grid.pitch_um), 0.15 * defocus_um)
-    fade = smoothstep(1 - np.abs(defocus_um) / _VISIBLE_UM)
+    fade = smoothstep(1 - np.abs(defocus_um) / VESSEL_VISIBLE_UM)
     fade *= smoothstep(np.minimum(along, length_um - along) / 15)
     across = across - 0.8 * np.sin(along / 13 + x)
     radius_um = vessel.radius_um * (1 + 0.08 * np.sin(along / 4.3 + y) + 0.05 * np.sin(along / 1.9))
