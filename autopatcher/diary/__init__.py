@@ -1,1 +1,31 @@
-"""."""
+"""The Patch Clamp Diary: a session folder that is written as things happen, and its exports."""
+
+from autopatcher.diary._csv_export import export_csv
+from autopatcher.diary._database import DiaryError
+from autopatcher.diary._records import (
+    AttemptFields,
+    AttemptRecord,
+    EventRecord,
+    ImageRecord,
+    LandmarkKind,
+    LandmarkRecord,
+    PhaseRecord,
+    ReadingRecord,
+    SettingsRecord,
+)
+from autopatcher.diary._session import Session
+
+__all__ = [
+    "AttemptFields",
+    "AttemptRecord",
+    "DiaryError",
+    "EventRecord",
+    "ImageRecord",
+    "LandmarkKind",
+    "LandmarkRecord",
+    "PhaseRecord",
+    "ReadingRecord",
+    "Session",
+    "SettingsRecord",
+    "export_csv",
+]

@@ -1,0 +1,125 @@
+"""The diary as a spreadsheet: the original program's 24 columns, ours, then the landmark tables."""
+
+import csv
+import math
+import re
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from autopatcher.core import InputError, atomic_write
+from autopatcher.diary._database import DIARY_NAME, DiaryError
+from autopatcher.diary._records import NOTE, AttemptRecord, LandmarkKind, PhaseRecord
+from autopatcher.diary._session import Session
+
+_Cell = str | float | bool | None
+
+# Excel reads a CSV as UTF-8 only if it starts with a byte-order mark.
+_ENCODING = "utf-8-sig"
+_LANDMARK_TABLES = {LandmarkKind.HOLDER: "Holder", LandmarkKind.SAMPLE_SIDE: "SampleSide"}
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
+# Where the list separator is a semicolon, a spreadsheet also starts a new cell in the middle of our text.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=(?:[^\S\t\r\n]|\")*[-=+@\uff0d\uff1d\uff0b\uff20])")
+_LONGEST_CELL = 32_767  # Excel spills a longer one into the next row
+
+
+def export_csv(session: Session, path: Path) -> None:
+    """Write the session to `path`, which is replaced only once the new file has been read back."""
+    path = Path(path)
+    _refuse_session_file(session, path)
+    rows = [[_as_text(cell) for cell in row] for row in _tables(session)]
+    with atomic_write(path) as scratch:
+        with scratch.open("w", encoding=_ENCODING, newline="") as file:
+            csv.writer(file).writerows(rows)
+        with scratch.open(encoding=_ENCODING, errors="replace", newline="") as file:
+            if list(csv.reader(file)) != rows:
+                raise DiaryError(f"{path} was not written: what the disk gave back differs from the diary.")
+
+
+def _refuse_session_file(session: Session, path: Path) -> None:
+    target = path.resolve()
+    if target.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a .csv file.")
+    inside = any(parent.exists() and parent.samefile(session.folder) for parent in target.parents)
+    if target.name.lower().startswith(DIARY_NAME) or (inside and target.suffix.lower() != ".csv"):
+        raise InputError(f"{path} could replace a session's own file. Choose another name, ending in .csv.")
+
+
+def _tables(session: Session) -> list[list[_Cell]]:
+    attempts, phases, landmarks = session.attempts(), session.phases(), session.landmarks()
+    blank = AttemptRecord(0, 0.0, 0, None, None, None, "")
+    rows: list[list[_Cell]] = [list(_attempt_row(session, blank, []))]
+    rows += [list(_attempt_row(session, attempt, phases).values()) for attempt in attempts]
+    for kind, title in _LANDMARK_TABLES.items():
+        rows += [[], [f"{title}{axis}" for axis in "XYZ"]]
+        rows += [list(landmark.position_um) for landmark in landmarks if landmark.kind is kind]
+    if notes := [event for event in session.events() if event.kind == NOTE and event.attempt_id is None]:
+        rows += [[], ["SessionNoteTime", "SessionNote"]]
+        rows += [[_time_of_day(session.started, note.time_s), note.text] for note in notes]
+    if session.simulated and not attempts:
+        rows += [[], ["Simulated"], [True]]
+    return rows
+
+
+def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRecord]) -> dict[str, _Cell]:
+    started = session.started
+    first_s = {phase.phase: phase.start_s for phase in reversed(phases) if phase.attempt_id == attempt.id}
+    x_um, y_um, z_um = attempt.target_um or (None, None, None)
+    stopped = attempt.outcome == "stopped"
+    return {
+        "StartDate": (started + timedelta(seconds=attempt.start_s)).date().isoformat(),
+        "StartTime": _time_of_day(started, attempt.start_s),
+        "TargetX": x_um,
+        "TargetY": y_um,
+        "TargetZ": z_um,
+        "TargetDepth": attempt.target_depth_um,
+        "TargetDistance": attempt.target_distance_um,
+        "FirstResistance": attempt.first_resistance_mohm,
+        "StartAPdistance": attempt.hunt_start_distance_um,
+        "StopTrackDistance": attempt.stop_track_distance_um,
+        "APStopped": stopped,
+        "Hunting": "hunt" in first_s,
+        "Sealing": "seal" in first_s,
+        "BreakIn": "break_in" in first_s,
+        "Result": "Success" if attempt.success else "Fail",
+        "ResultSetManually": attempt.verdict is not None,
+        "lastBreakinDelay": attempt.last_break_in_pulse_s,
+        "HuntingStartTime": _time_of_day(started, first_s.get("hunt")),
+        "SealingStartTime": _time_of_day(started, first_s.get("seal")),
+        "BreakInStartTime": _time_of_day(started, first_s.get("break_in")),
+        "ResultTime": _time_of_day(started, attempt.outcome_s),
+        "APStoppedTime": _time_of_day(started, attempt.outcome_s if stopped else None),
+        "DetectionSelectedIndex": attempt.detection_index,
+        "DistanceFromOriginalPosition": attempt.displacement_um,
+        "Simulated": session.simulated,
+        "Attempt": attempt.id,
+        "Pipette": attempt.pipette,
+        "Outcome": attempt.outcome,
+        "Reason": attempt.reason,
+        "Note": attempt.note,
+        "TargetSource": attempt.target_source,
+        "TakenOverByHand": attempt.manual,
+        "Start_s": attempt.start_s,
+        "Duration_s": attempt.duration_s,
+        "WholeCellStartTime": _time_of_day(started, first_s.get("whole_cell")),
+        "Seal_MOhm": attempt.seal_mohm,
+        "Access_MOhm": attempt.access_mohm,
+        "Membrane_MOhm": attempt.membrane_mohm,
+        "Capacitance_pF": attempt.capacitance_pf,
+        "Holding_pA": attempt.holding_pa,
+        "BreakInPulses": attempt.break_in_pulses,
+        "Obstacles": attempt.obstacles,
+        "PipetteUses": attempt.pipette_uses,
+    }
+
+
+def _time_of_day(started: datetime, time_s: float | None) -> str | None:
+    """Whole seconds: given a fraction, Excel hides the hour."""
+    return None if time_s is None else f"{started + timedelta(seconds=time_s):%H:%M:%S}"
+
+
+def _as_text(cell: _Cell) -> str:
+    if isinstance(cell, str):
+        return _FORMULA_START.sub(r"\1'", _CONTROL_CHARACTERS.sub(" ", cell))[:_LONGEST_CELL]
+    if cell is None or not math.isfinite(cell):
+        return ""
+    return f"{cell:z.3f}".rstrip("0").rstrip(".")

@@ -1,0 +1,117 @@
+"""The pixels of plain, ImageJ, OME and Micro-Manager TIFF files."""
+
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from autopatcher.core import Image, InputError
+from autopatcher.io.images._stack import ImageStack, check_size, to_grey
+from autopatcher.io.images._tiff_scale import with_scale
+
+_AXIS_NAMES = {"Z": "planes", "T": "time points", "C": "channels", "R": "positions"}
+_SIGNS_OF_LOSS = (
+    "invalid page offset",
+    "invalid offset to first page",
+    "corrupted",
+    "missing",
+    "failed to read",
+)
+
+
+def read_tiff(path: Path, *, alone: bool) -> ImageStack:
+    """A file that is not `alone` is one plane of a folder: its links to other files are not followed."""
+    import tifffile
+
+    flags: dict[str, Any] = {} if alone else {"is_ome": False, "is_mmstack": False}
+    with _complaints() as complaints, tifffile.TiffFile(path, **flags) as tiff:
+        # tifffile reads around a broken chain of pages, and only logs that planes are gone.
+        len(tiff.pages)
+        series = _same_sized_series(path, tiff)
+        if losses := [text for text in complaints if any(sign in text for sign in _SIGNS_OF_LOSS)]:
+            raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
+        check_size(path, (sum(part.size for part in series),), series[0].dtype.itemsize)
+        parts = [_grey_planes(path, part) for part in series]
+        return with_scale(parts[0] if len(parts) == 1 else np.concatenate(parts), tiff)
+
+
+@contextmanager
+def _complaints() -> Iterator[list[str]]:
+    """Collect what tifffile logs on this thread, in place of printing it."""
+    thread, messages = threading.get_ident(), []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            messages.append(record.getMessage())
+        return record.thread != thread
+
+    logger = logging.getLogger("tifffile")
+    logger.addFilter(collect)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(collect)
+
+
+def _same_sized_series(path: Path, tiff: Any) -> list[Any]:
+    """A stack that was saved plane by plane has a series for each; a thumbnail is a smaller one."""
+    if not tiff.series:
+        raise InputError(f"{path} is damaged or cut short: it holds no image.")
+    main = max(tiff.series, key=lambda part: part.keyframe.imagewidth * part.keyframe.imagelength)
+    alike = [
+        part for part in tiff.series if (part.keyframe.shape, part.dtype) == (main.keyframe.shape, main.dtype)
+    ]
+    if len(alike) > 1 and main.kind == "ome" and main.size > main.keyframe.size:
+        raise InputError(f"{path} holds {len(alike)} separate stacks. Save the one that you want by itself.")
+    return alike
+
+
+def _grey_planes(path: Path, series: Any) -> Image:
+    from tifffile import PHOTOMETRIC
+
+    sizes = {axis: size for axis, size in zip(series.axes, series.shape, strict=True) if size > 1}
+    stacked = {axis: size for axis, size in sizes.items() if axis not in "YXS"}
+    if len(stacked) > 1 or "C" in stacked:
+        found = " × ".join(f"{size} {_AXIS_NAMES.get(axis, 'images')}" for axis, size in stacked.items())
+        raise InputError(f"{path} holds {found}. Save one channel's stack by itself.")
+    page = series.keyframe
+    if series.dtype.kind not in "buif" or page.photometric not in (
+        PHOTOMETRIC.MINISBLACK,
+        PHOTOMETRIC.MINISWHITE,
+        PHOTOMETRIC.PALETTE,
+        PHOTOMETRIC.RGB,
+        PHOTOMETRIC.YCBCR,
+    ):
+        raise InputError(f"{path} holds neither grey nor RGB pixels. Save it as a grey image.")
+    _check_whole(path, series)
+    pixels: Image = series.asarray().reshape(-1, *page.shaped)
+    # `shaped` is (separate samples, depth, y, x, interleaved samples).
+    samples = np.moveaxis(pixels, 1, -1).reshape(-1, page.imagelength, page.imagewidth, page.samplesperpixel)
+    if page.photometric != PHOTOMETRIC.RGB and "S" in sizes and page.planarconfig == 2:
+        return np.moveaxis(samples, -1, 1).reshape(-1, page.imagelength, page.imagewidth)
+    grey = to_grey(samples)
+    full_scale = 2**page.bitspersample - 1
+    if grey.dtype.kind == "b":
+        grey, full_scale = grey * np.uint8(255), 255
+    # In ImageJ a palette is only a way to display the measured values.
+    if page.photometric == PHOTOMETRIC.PALETTE and not series.parent.is_imagej:
+        colours = page.colormap.T
+        shades: Image = to_grey((colours >> 8 if colours.max() > 255 else colours).astype(np.uint8))[grey]
+        return shades
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        grey = full_scale - grey if grey.dtype.kind == "u" else -grey
+    return grey
+
+
+def _check_whole(path: Path, series: Any) -> None:
+    """A compressed strip that was cut short can decode without an error."""
+    for page in series.pages if series.dataoffset is None else ():
+        if page is None:
+            raise InputError(f"{path} is damaged or cut short: planes are missing.")
+        ends = (start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True))
+        if max(ends) > page.parent.filehandle.size:
+            raise InputError(f"{path} is damaged or cut short: its pixels run past the end of the file.")
