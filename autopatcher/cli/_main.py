@@ -6,9 +6,13 @@ import sys
 import typer
 
 from autopatcher.cli._output import progress
+from autopatcher.cli._pulse import pulse
+from autopatcher.cli._replay import replay
 from autopatcher.core import AutopatcherError, InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(pulse)
+app.command()(replay)
 
 
 @app.callback()
