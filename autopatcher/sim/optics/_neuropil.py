@@ -61,7 +61,7 @@ def _debris(rng: np.random.Generator) -> Image:
         radius = 1.5 + 9 * luck**4
         axes = (round(radius * (1 + 0.5 * stretch)), round(radius))
         cv2.ellipse(blebs, (int(x * size), int(y * size)), axes, 180 * angle, 0, 360, 0.3 + density, -1)
-    return 4 * blur(blebs, 0.9) * (1 + 0.25 * smooth_noise(rng, (size, size), 1.2))
+    return cv2.multiply(blur(blebs, 0.9), 4 + smooth_noise(rng, (size, size), 1.2))
 
 
 @dataclass(frozen=True)
