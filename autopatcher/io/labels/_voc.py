@@ -1,0 +1,88 @@
+"""Pascal VOC annotation files, as LabelImg and CVAT write them."""
+
+import codecs
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from autopatcher.core import InputError
+from autopatcher.io import read_text
+
+_LABEL_FOLDERS = ("voc", "annotations")
+_DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
+
+
+@dataclass(frozen=True)
+class Box:
+    """Corners in pixels, with x0 <= x1 and y0 <= y1."""
+
+    x0: float
+    y0: float
+    x1: float
+    y1: float
+    label: str = ""
+
+
+def read_voc(path: Path) -> list[Box]:
+    """The boxes in file order, with their numbers as written."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    try:
+        root = ElementTree.fromstring(_decoded(Path(path)).strip())
+    except ParseError as error:
+        raise InputError(f"{path} is not well-formed XML: {error}") from error
+    except DefusedXmlException as error:
+        raise InputError(f"{path} declares XML entities, which a VOC file may not.") from error
+    if (tag := root.tag.rpartition("}")[2]) != "annotation":
+        raise InputError(f"{path} is not a Pascal VOC file: it starts with <{tag}>, not <annotation>.")
+    return [_box(item, f"{path}, object {n}") for n, item in enumerate(root.findall("{*}object"), start=1)]
+
+
+def _decoded(path: Path) -> str:
+    text = read_text(path)
+    # Editors re-save as UTF-8 and leave the declaration, so that counts only for other bytes.
+    with suppress(OSError, LookupError, UnicodeError):
+        raw = path.read_bytes()
+        if (declared := _DECLARED_ENCODING.match(raw)) and raw.decode(errors="ignore").encode() != raw:
+            return codecs.decode(raw, declared[1].decode())
+    return text
+
+
+def _box(item: Element, where: str) -> Box:
+    x0, y0, x1, y1 = (_coordinate(item, name, where) for name in ("xmin", "ymin", "xmax", "ymax"))
+    label = item.findtext("{*}name", "").strip()
+    return Box(min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1), label)
+
+
+def _coordinate(item: Element, name: str, where: str) -> float:
+    text = item.findtext(f"{{*}}bndbox/{{*}}{name}")
+    if text is None:
+        raise InputError(f"{where}: <bndbox> with <{name}> is missing.")
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise InputError(f"{where}: <{name}> is {text.strip()!r} but must be a number such as 120 or 120.5.")
+
+
+def find_voc(image_path: Path) -> Path | None:
+    """The image's .xml file: beside it, or in a voc/ or Annotations/ folder beside it or its folder."""
+    image_path = Path(image_path).absolute()
+    here = image_path.parent
+    folders = [here]
+    for parent in (here, here.parent):
+        folders += [entry for entry in _entries(parent) if entry.name.lower() in _LABEL_FOLDERS]
+    for folder in folders:
+        for entry in _entries(folder):
+            if entry.stem == image_path.stem and entry.suffix.lower() == ".xml" and entry.is_file():
+                return entry
+    return None
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError:
+        return []
