@@ -33,7 +33,7 @@ def read_picture(path: Path) -> ImageStack:
         check_size(path, (picture.height, picture.width), {"L": 1, "I;16": 2}.get(picture.mode, 4))
         picture.verify()
     with _open(path) as picture:
-        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA", "LA"):
+        if picture.format == "PNG" and picture.mode in ("RGB", "RGBA") and _png_bit_depth(path) == 16:
             # Pillow would cut 16-bit colour to 8 bits, which leaves 16 levels of a 12-bit camera.
             import imagecodecs
 
@@ -51,6 +51,11 @@ def read_picture(path: Path) -> ImageStack:
         origin_um=point(origin) if len(origin) == 3 else None,
         simulated=text.get("Description") == SIMULATED_MARK,
     )
+
+
+def _png_bit_depth(path: Path) -> int:
+    with path.open("rb") as file:
+        return file.read(25)[24]
 
 
 def _numbers(text: object) -> list[float]:

@@ -1,6 +1,7 @@
 """The pixels of plain, ImageJ, OME and Micro-Manager TIFF files."""
 
 import logging
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,12 +15,9 @@ from autopatcher.io.images._stack import ImageStack, check_size, to_grey
 from autopatcher.io.images._tiff_scale import with_scale
 
 _AXIS_NAMES = {"Z": "planes", "T": "time points", "C": "channels", "R": "positions"}
-_SIGNS_OF_LOSS = (
-    "invalid page offset",
-    "invalid offset to first page",
-    "corrupted",
-    "missing",
-    "failed to read",
+_SIGN_OF_LOSS = re.compile(
+    r"invalid (page offset|offset to)|corrupted (file|tag list)|missing (data|files)|series failed to read",
+    re.I,
 )
 
 
@@ -31,8 +29,10 @@ def read_tiff(path: Path, *, alone: bool) -> ImageStack:
     with _complaints() as complaints, tifffile.TiffFile(path, **flags) as tiff:
         # tifffile reads around a broken chain of pages, and only logs that planes are gone.
         len(tiff.pages)
+        if alone and _is_whole_micro_manager_stack(tiff):
+            return read_tiff(path, alone=False)
         series = _same_sized_series(path, tiff)
-        if losses := [text for text in complaints if any(sign in text for sign in _SIGNS_OF_LOSS)]:
+        if losses := [text for text in complaints if _SIGN_OF_LOSS.search(text)]:
             raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
         check_size(path, (sum(part.size for part in series),), series[0].dtype.itemsize)
         parts = [_grey_planes(path, part) for part in series]
@@ -55,6 +55,15 @@ def _complaints() -> Iterator[list[str]]:
         yield messages
     finally:
         logger.removeFilter(collect)
+
+
+def _is_whole_micro_manager_stack(tiff: Any) -> bool:
+    """Whether this is one stage position's file, which tifffile would join to the other positions'."""
+    metadata = tiff.micromanager_metadata if tiff.is_mmstack else None
+    if not metadata or "IndexMap" not in metadata or int(metadata.get("Summary", {}).get("Positions", 1)) < 2:
+        return False
+    channels, planes, times, positions = (len(set(column)) for column in metadata["IndexMap"].T[:4])
+    return channels == positions == 1 and 1 in (planes, times)
 
 
 def _same_sized_series(path: Path, tiff: Any) -> list[Any]:
