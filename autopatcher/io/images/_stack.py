@@ -11,6 +11,7 @@ from autopatcher.core import Image, InputError, Point
 
 MAX_BYTES = 2 * 1024**3
 SIMULATED_MARK = "Simulated by Autopatcher"
+DOWNWARD_MARK = "Planes go downwards"  # OME allows only a positive step
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from autopatcher.core import Image, Point
-from autopatcher.io.images._stack import SIMULATED_MARK, ImageStack
+from autopatcher.io.images._stack import DOWNWARD_MARK, SIMULATED_MARK, ImageStack
 
 _UM_PER_UNIT = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6} | dict.fromkeys(
     ("um", "µm", "\u03bcm", "\\u00b5m", "micron", "microns", "micrometer", "micrometre"), 1.0
@@ -54,13 +54,15 @@ def _ome(tiff: Any) -> dict[str, Any]:
     x_um, y_um, z_um = planes[0] if planes else (None, None, None)
     origin: Point | None = None if x_um is None or y_um is None or z_um is None else (x_um, y_um, z_um)
     step_um = length(pixels, "PhysicalSizeZ")
-    if step_um and z_um is not None and (last_um := planes[-1][2]) is not None and last_um < z_um:
+    description = root.findtext("{*}Image/{*}Description", "")
+    descends = z_um is not None and (last_um := planes[-1][2]) is not None and last_um < z_um
+    if step_um and (descends or DOWNWARD_MARK in description):
         step_um = -abs(step_um)
     return {
         "size": length(pixels, "PhysicalSizeX"),
         "step": step_um,
         "origin": origin,
-        "simulated": root.findtext("{*}Image/{*}Description") == SIMULATED_MARK,
+        "simulated": SIMULATED_MARK in description,
     }
 
 

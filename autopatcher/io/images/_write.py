@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from autopatcher.core import InputError, atomic_write
-from autopatcher.io.images._stack import SIMULATED_MARK, ImageStack
+from autopatcher.io.images._stack import DOWNWARD_MARK, SIMULATED_MARK, ImageStack
 
 _OME_TYPES = {"uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"}
 
@@ -28,22 +28,22 @@ def write_stack(path: Path, stack: ImageStack) -> None:
 def _write_ome_tiff(path: Path, stack: ImageStack) -> None:
     import tifffile
 
+    planes, step_um = len(stack.pixels), float(stack.z_step_um or 0)
     metadata: dict[str, Any] = {"axes": "ZYX"}
-    if stack.simulated:
-        metadata["Description"] = SIMULATED_MARK
+    marks = {SIMULATED_MARK: stack.simulated, DOWNWARD_MARK: step_um < 0}
+    if any(marks.values()):
+        metadata["Description"] = ". ".join(mark for mark, applies in marks.items() if applies)
     if stack.pixel_size_um:
         metadata["PhysicalSizeX"] = metadata["PhysicalSizeY"] = float(stack.pixel_size_um)
-    if stack.z_step_um:
-        metadata["PhysicalSizeZ"] = abs(float(stack.z_step_um))
-    planes, step_um = len(stack.pixels), float(stack.z_step_um or 0)
-    # OME allows only a positive step, so the planes' positions carry its direction.
-    if stack.origin_um or step_um < 0:
-        x_um, y_um, z_um = map(float, stack.origin_um or (0, 0, 0))
-        positions = {"Z": [z_um + plane * step_um for plane in range(planes)]}
-        if stack.origin_um:
-            positions |= {"X": [x_um] * planes, "Y": [y_um] * planes}
-        metadata["Plane"] = {f"Position{axis}": values for axis, values in positions.items()}
-        metadata["Plane"] |= {f"Position{axis}Unit": ["µm"] * planes for axis in positions}
+    if step_um:
+        metadata["PhysicalSizeZ"] = abs(step_um)
+    if stack.origin_um is not None:
+        x_um, y_um, z_um = map(float, stack.origin_um)
+        metadata["Plane"] = {
+            "PositionX": [x_um] * planes,
+            "PositionY": [y_um] * planes,
+            "PositionZ": [z_um + plane * step_um for plane in range(planes)],
+        } | {f"Position{axis}Unit": ["µm"] * planes for axis in "XYZ"}
     tifffile.imwrite(path, stack.pixels, ome=True, photometric="minisblack", metadata=metadata)
 
 

@@ -5,7 +5,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from PIL import Image
 
@@ -147,6 +147,7 @@ def test_a_micro_manager_stack_is_read_with_its_scale(tmp_path, positions):
     origin=st.none() | st.tuples(*[st.floats(-1e5, 1e5)] * 3),
     simulated=st.booleans(),
 )
+@example(name="one.tif", size=None, step=-1.0, origin=None, simulated=True)
 def test_what_is_written_comes_back(tmp_path_factory, name, size, step, origin, simulated):
     path = tmp_path_factory.getbasetemp() / name
     pixels = DEEP if name.startswith("many") else DEEP[:1]
