@@ -1,1 +1,46 @@
-"""."""
+"""Builds a rig from a config, opens a session on it, and runs it with or without the window."""
+
+from autopatcher.app._calibrations import Calibrations, load_calibrations
+from autopatcher.app._config import (
+    Config,
+    config_to_toml,
+    load_config,
+    parse_config,
+    profile_names,
+    save_config,
+)
+from autopatcher.app._controller import Controller, Notice
+from autopatcher.app._headless import RunReport, run_session
+from autopatcher.app._home import home_folder, sessions_folder, user_config_path
+from autopatcher.app._live import Histories
+from autopatcher.app._microscope_control import MicroscopeControl
+from autopatcher.app._pipette_control import PipetteControl
+from autopatcher.app._signals import stop_on_signals
+from autopatcher.app._tissue import TissueImage, load_tissue_image
+from autopatcher.app._workstation import Workstation, open_workstation
+
+__all__ = [
+    "Calibrations",
+    "Config",
+    "Controller",
+    "Histories",
+    "MicroscopeControl",
+    "Notice",
+    "PipetteControl",
+    "RunReport",
+    "TissueImage",
+    "Workstation",
+    "config_to_toml",
+    "home_folder",
+    "load_calibrations",
+    "load_config",
+    "load_tissue_image",
+    "open_workstation",
+    "parse_config",
+    "profile_names",
+    "run_session",
+    "save_config",
+    "sessions_folder",
+    "stop_on_signals",
+    "user_config_path",
+]

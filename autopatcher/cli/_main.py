@@ -5,19 +5,18 @@ import sys
 
 import typer
 
+from autopatcher.cli._export import export
 from autopatcher.cli._output import progress
 from autopatcher.cli._pulse import pulse
 from autopatcher.cli._replay import replay
+from autopatcher.cli._run import run
+from autopatcher.cli._window import window
 from autopatcher.core import AutopatcherError, InputError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command()(pulse)
-app.command()(replay)
-
-
-@app.callback()
-def _root() -> None:
-    """Image-guided automatic patch clamping."""
+app.callback(invoke_without_command=True)(window)
+for command in (run, replay, pulse, export):
+    app.command()(command)
 
 
 def main(arguments: list[str] | None = None) -> None:

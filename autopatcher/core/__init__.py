@@ -3,7 +3,7 @@
 from autopatcher.core._atomic import atomic_write
 from autopatcher.core._bundled import bundled_path
 from autopatcher.core._cancel import CancelToken
-from autopatcher.core._clock import Clock, Repeating, VirtualClock, WallClock, wait_until
+from autopatcher.core._clock import Clock, Repeating, VirtualClock, WallClock, never, wait_until
 from autopatcher.core._errors import AutopatcherError, Cancelled, InputError
 from autopatcher.core._geometry import (
     Image,
@@ -40,6 +40,7 @@ __all__ = [
     "axis_from_angles",
     "bundled_path",
     "length",
+    "never",
     "off_axis",
     "perpendiculars",
     "point",

@@ -28,6 +28,11 @@ class Clock(Protocol):
         """Call `task` once a period, beside whoever sleeps. The task must not sleep."""
 
 
+def never() -> bool:
+    """The condition of a wait or a move that nothing ends early."""
+    return False
+
+
 def wait_until(
     clock: Clock,
     condition: Callable[[], bool],

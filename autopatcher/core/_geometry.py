@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Point = tuple[float, float, float]
 Vector = NDArray[np.float64]
-VectorLike = Sequence[float] | Vector
+VectorLike = Sequence[float] | NDArray[np.floating[Any]]
 Image = NDArray[Any]
 
 

@@ -1,0 +1,62 @@
+"""The calibrations file: per objective the camera and each pipette, and each pipette's cleaner."""
+
+import json
+from pathlib import Path
+
+from pydantic import Field
+
+from autopatcher.core import InputError, Settings, atomic_write, validate_settings
+from autopatcher.io import read_text
+from autopatcher.rig import CameraCalibration, CleanerPositions, PipetteCalibration, Rig
+
+_FORMAT_VERSION = 1
+
+
+class ObjectiveCalibration(Settings):
+    camera: CameraCalibration | None = None
+    pipettes: dict[str, PipetteCalibration] = Field(default_factory=dict)
+
+
+class Calibrations(Settings):
+    simulated: bool = False
+    objectives: dict[str, ObjectiveCalibration] = Field(default_factory=dict)
+    cleaners: dict[str, CleanerPositions] = Field(default_factory=dict)
+
+    def with_rig(self, rig: Rig) -> "Calibrations":
+        """These, with what `rig` has now in place of what they held for its objective."""
+        pipettes = {each.name: each.motion.calibration for each in rig.pipettes if each.motion.calibration}
+        objective = rig.microscope.settings.objective
+        known = self.objectives.get(objective, ObjectiveCalibration())
+        current = ObjectiveCalibration(camera=rig.microscope.calibration, pipettes=known.pipettes | pipettes)
+        cleaners = self.cleaners | {each.name: each.cleaner for each in rig.pipettes if each.cleaner}
+        return Calibrations(
+            simulated=self.simulated, objectives=self.objectives | {objective: current}, cleaners=cleaners
+        )
+
+    def apply_to(self, rig: Rig) -> None:
+        """The pipette may have been changed since, so its tip must be updated before it is steered."""
+        known = self.objectives.get(rig.microscope.settings.objective, ObjectiveCalibration())
+        rig.microscope.calibration = known.camera
+        for pipette in rig.pipettes:
+            pipette.motion.calibrate(known.pipettes.get(pipette.name), tip_confirmed=False)
+            pipette.cleaner = self.cleaners.get(pipette.name)
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": _FORMAT_VERSION, **self.model_dump(mode="json")}, indent=1)
+
+    def save(self, path: Path) -> None:
+        with atomic_write(path) as scratch:
+            scratch.write_text(self.to_json(), encoding="utf-8")
+
+
+def load_calibrations(path: Path) -> Calibrations:
+    try:
+        values = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not a calibrations file: {error}") from None
+    version = values.pop("format_version", None) if isinstance(values, dict) else None
+    if version != _FORMAT_VERSION:
+        raise InputError(
+            f"{path} is not a calibrations file of format_version {_FORMAT_VERSION} (it has {version!r})"
+        )
+    return validate_settings(Calibrations, values, str(path))

@@ -1,0 +1,113 @@
+"""The settings file: its schema, and reading and writing it as TOML."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import BaseModel, Field
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Table
+
+from autopatcher.core import (
+    InputError,
+    Settings,
+    allowed_range,
+    atomic_write,
+    bundled_path,
+    validate_settings,
+)
+from autopatcher.ephys import DetectionSettings
+from autopatcher.io import read_text
+from autopatcher.patching import PatchSettings
+from autopatcher.rig import RigSettings
+from autopatcher.sim import SimulationSettings
+
+_FORMAT_VERSION = 1
+
+
+class Config(Settings):
+    """Every setting. A file needs to hold only those that differ from the defaults."""
+
+    patching: PatchSettings = Field(default_factory=PatchSettings)
+    detection: DetectionSettings = Field(default_factory=DetectionSettings)
+    rig: RigSettings = Field(default_factory=RigSettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+
+    def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "Config":
+        """A validated copy with nested `changes`, such as `{"simulation": {"seed": 2}}`."""
+        return validate_settings(Config, _merged(self.model_dump(), changes), source)
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def profile_names() -> list[str]:
+    """The profiles that ship with the program."""
+    return sorted(path.stem for path in bundled_path("configs").glob("*.toml"))
+
+
+def load_config(source: Path | str | None = None) -> Config:
+    """From a file, from a shipped profile by name, or the defaults."""
+    if source is None:
+        return Config()
+    path = Path(source)
+    if not path.is_file() and str(source).removesuffix(".toml") in profile_names():
+        path = bundled_path("configs", f"{path.stem}.toml")
+    elif not path.exists():
+        raise InputError(
+            f"{source} is neither a settings file nor one of the profiles {', '.join(profile_names())}"
+        )
+    return parse_config(read_text(path), str(path))
+
+
+def parse_config(text: str, source: str) -> Config:
+    try:
+        values = tomlkit.parse(text).unwrap()
+    except TOMLKitError as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    version = values.pop("format_version", _FORMAT_VERSION)
+    if version != _FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}. Update it"
+        )
+    return Config().changed(values, source)
+
+
+def config_to_toml(config: Config) -> str:
+    """Every setting, each with its meaning and range as a comment."""
+    document = tomlkit.document()
+    document.add("format_version", tomlkit.item(_FORMAT_VERSION))
+    _fill(document, config)
+    return tomlkit.dumps(document)
+
+
+def save_config(config: Config, path: Path) -> None:
+    with atomic_write(path) as scratch:
+        scratch.write_text(config_to_toml(config), encoding="utf-8")
+
+
+def _fill(table: Table | tomlkit.TOMLDocument, model: BaseModel) -> None:
+    plain = model.model_dump(mode="json", exclude_none=True)
+    fields = {name: field for name, field in type(model).model_fields.items() if name in plain}
+    nested = [name for name in fields if isinstance(getattr(model, name), BaseModel)]
+    for name, field in fields.items():
+        if name in nested:
+            continue
+        item = tomlkit.item(plain[name])
+        if isinstance(plain[name], list) and plain[name] and isinstance(plain[name][0], dict):
+            item = tomlkit.array().multiline(True)
+            item.extend(plain[name])
+        bounds = allowed_range(field)
+        if field.description:
+            item.comment(field.description + (f" ({bounds[0]:g} to {bounds[1]:g})" if bounds else ""))
+        table.add(name, item)
+    for name in nested:
+        inner = tomlkit.table()
+        _fill(inner, getattr(model, name))
+        table.add(name, inner)

@@ -1,0 +1,33 @@
+"""Where a user's own settings, calibrations and sessions are kept."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+
+import platformdirs
+
+
+def home_folder() -> Path:
+    """Settings, calibrations and logs. `AUTOPATCHER_HOME` overrides it, and then holds the sessions too."""
+    return Path(
+        os.environ.get("AUTOPATCHER_HOME") or platformdirs.user_config_path("Autopatcher", appauthor=False)
+    )
+
+
+def user_config_path() -> Path:
+    """The settings that the window starts with, and saves."""
+    return home_folder() / "settings.toml"
+
+
+def sessions_folder() -> Path:
+    if os.environ.get("AUTOPATCHER_HOME"):
+        return home_folder() / "sessions"
+    return platformdirs.user_documents_path() / "Autopatcher"
+
+
+def new_session_folder(*, simulated: bool, parent: Path | None = None) -> Path:
+    """A name that is not taken, from the date and time."""
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}{'_simulated' if simulated else ''}"
+    parent = parent or sessions_folder()
+    names = (stem if number == 1 else f"{stem}_{number}" for number in range(1, 10_000))
+    return next(parent / name for name in names if not (parent / name).exists())

@@ -1,0 +1,123 @@
+"""The simulated rig, and the person who would stand beside it. Only here is the ground truth read."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from autopatcher.app._config import Config
+from autopatcher.app._tissue import TissueImage
+from autopatcher.core import Clock, Point, length, point, vector
+from autopatcher.patching import Target
+from autopatcher.rig import (
+    CameraCalibration,
+    CleanerPositions,
+    Pipette,
+    PipetteCalibration,
+    PipetteDevices,
+    Rig,
+    RigDevices,
+    require_within,
+)
+from autopatcher.sim import (
+    Medium,
+    SimulatedAmplifier,
+    SimulatedCamera,
+    SimulatedDaq,
+    SimulatedPositioner,
+    World,
+    tissue_from_image,
+)
+
+SIMULATED_CLICK = "simulated click"
+_CELL_CLICK_ERROR_UM = (1.2, 1.2, 2.0)
+_TIP_CLICK_ERROR_UM = (0.3, 0.3, 0.7)
+_CHOSEN_DEPTH_UM = (20.0, 70.0)
+_CHOSEN_APART_UM = 45.0
+
+
+class Simulation:
+    def __init__(self, config: Config, clock: Clock, image: TissueImage | None = None) -> None:
+        settings = config.simulation
+        tissue = None
+        if image is not None:
+            pixel_size_um = (
+                settings.tissue_pixel_size_um if image.pixel_size_um is None else image.pixel_size_um
+            )
+            require_within(f"The pixel size of {image.name}", pixel_size_um, (0.02, 2), "µm")
+            tissue = tissue_from_image(image.pixels, pixel_size_um, image.cells, settings.seed)
+        self.image = image
+        self.world = World(clock, settings, pipettes=len(config.rig.pipettes), tissue=tissue)
+        self._rng = np.random.default_rng([settings.seed, 99])
+
+    def devices(self) -> RigDevices:
+        world = self.world
+        pipettes = [
+            PipetteDevices(
+                SimulatedPositioner("Simulated manipulator", world, station.axes),
+                SimulatedAmplifier(world, station),
+                SimulatedDaq(world, station),
+            )
+            for station in world.stations
+        ]
+        focus = SimulatedPositioner("Simulated focus", world, world.focus)
+        return RigDevices(
+            SimulatedCamera(world),
+            focus,
+            SimulatedPositioner("Simulated stage", world, world.stage),
+            pipettes,
+        )
+
+    def set_up(self, rig: Rig) -> None:
+        """Leave the rig as a careful colleague would: calibrated, if not exactly, with the cleaner taught."""
+        settings, error = self.world.settings, self.world.settings.calibration_error
+        turn = math.radians(settings.optics.camera_turn_deg)
+        camera = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
+        camera = (camera + self._rng.normal(0, error / 2, (2, 2))) * settings.optics.pixel_size_um
+        rig.microscope.calibration = CameraCalibration(matrix=camera.tolist())
+        rig.chamber.surface_um = (
+            0.0,
+            0.0,
+            self.world.slice.tissue.surface_z_um(0, 0) + self._rng.normal(0, 1.5),
+        )
+        for pipette, station in zip(rig.pipettes, self.world.stations, strict=False):
+            matrix = station.motor_to_stage + self._rng.normal(0, error, (3, 3))
+            axis = point(matrix[:, 0] / length(matrix[:, 0]))
+            pipette.motion.calibrate(
+                PipetteCalibration(matrix=matrix.tolist(), offset_um=(0, 0, 0), axis=axis)
+            )
+            self.click_tip(pipette)
+            pipette.cleaner = CleanerPositions(
+                clear_um=point(station.motors_for(station.tip_um - 12_500 * station.axis)),
+                detergent_um=point(station.motors_for(station.wells_um[Medium.DETERGENT])),
+                rinse_um=point(station.motors_for(station.wells_um[Medium.RINSE])),
+            )
+
+    def click_tip(self, pipette: Pipette) -> None:
+        """Update the tip as an operator's click would."""
+        with self.world.present():
+            seen_um = self.world.stations[pipette.index].tip_um + self._rng.normal(0, _TIP_CLICK_ERROR_UM)
+        pipette.motion.update_tip(seen_um)
+
+    def fit_new_pipette(self, pipette: Pipette) -> None:
+        with self.world.present():
+            self.world.stations[pipette.index].fit_new_pipette()
+
+    def clicks(self) -> Iterator[Target]:
+        """Cells as an operator would pick and click them: healthy-looking, not too deep, middle first."""
+        living = self.world.slice
+        chosen: list[Point] = []
+        for cell in sorted(living.tissue.cells, key=lambda cell: math.hypot(*cell.centre_um[:2])):
+            if self.image is None:
+                looks = living.cell(cell.index).health + self._rng.normal(0, 0.15)
+                crowded = any(math.dist(cell.centre_um, other) < _CHOSEN_APART_UM for other in chosen)
+                if (
+                    looks < 0.6
+                    or crowded
+                    or not _CHOSEN_DEPTH_UM[0] <= -cell.centre_um[2] <= _CHOSEN_DEPTH_UM[1]
+                ):
+                    continue
+            chosen.append(cell.centre_um)
+            with self.world.present():
+                clicked_um = living.centre_um(cell.index) + vector(self._rng.normal(0, _CELL_CLICK_ERROR_UM))
+            yield Target(point(clicked_um), SIMULATED_CLICK)

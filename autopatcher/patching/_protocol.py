@@ -1,0 +1,72 @@
+"""The whole protocol: every phase's settings, and which function runs each phase."""
+
+from typing import assert_never
+
+from pydantic import Field
+
+from autopatcher.core import Settings
+from autopatcher.patching._attempt import Attempt
+from autopatcher.patching._outcome import Phase, PhaseEnd
+from autopatcher.patching.phases._approach import ApproachSettings, approach, position
+from autopatcher.patching.phases._avoid import AvoidSettings, avoid
+from autopatcher.patching.phases._bath import BathCheckSettings, check_bath
+from autopatcher.patching.phases._break_in import BreakInPulseSettings, break_in
+from autopatcher.patching.phases._clean import CleanSettings, clean
+from autopatcher.patching.phases._hunt import HuntSettings, hunt
+from autopatcher.patching.phases._retract import RetractSettings, retract
+from autopatcher.patching.phases._seal import SealSettings, seal
+from autopatcher.patching.phases._whole_cell import AccessSettings, WholeCellSettings, check_access, hold_cell
+from autopatcher.rig import Pipette, TipCondition
+
+
+class PatchSettings(Settings):
+    """The protocol, phase by phase."""
+
+    bath: BathCheckSettings = Field(default_factory=BathCheckSettings)
+    approach: ApproachSettings = Field(default_factory=ApproachSettings)
+    avoid: AvoidSettings = Field(default_factory=AvoidSettings)
+    hunt: HuntSettings = Field(default_factory=HuntSettings)
+    seal: SealSettings = Field(default_factory=SealSettings)
+    break_in: BreakInPulseSettings = Field(default_factory=BreakInPulseSettings)
+    access: AccessSettings = Field(default_factory=AccessSettings)
+    whole_cell: WholeCellSettings = Field(default_factory=WholeCellSettings)
+    retract: RetractSettings = Field(default_factory=RetractSettings)
+    clean: CleanSettings = Field(default_factory=CleanSettings)
+
+
+def cleans_by_itself(pipette: Pipette, settings: PatchSettings) -> bool:
+    return (
+        settings.clean.enabled
+        and pipette.cleaner is not None
+        and pipette.condition is not TipCondition.BROKEN
+    )
+
+
+def run_phase(phase: Phase, attempt: Attempt, settings: PatchSettings) -> PhaseEnd:
+    holding_mv = settings.seal.final_holding_mv
+    match phase:
+        case Phase.BATH:
+            return check_bath(attempt, settings.bath)
+        case Phase.POSITION:
+            return position(attempt, settings.approach)
+        case Phase.APPROACH:
+            return approach(attempt, settings.approach)
+        case Phase.AVOID:
+            return avoid(attempt, settings.avoid, settings.approach, settings.bath)
+        case Phase.HUNT:
+            return hunt(attempt, settings.hunt, settings.bath)
+        case Phase.SEAL:
+            return seal(attempt, settings.seal)
+        case Phase.BREAK_IN:
+            return break_in(attempt, settings.break_in, holding_mv)
+        case Phase.ACCESS:
+            return check_access(attempt, settings.access, holding_mv)
+        case Phase.WHOLE_CELL:
+            return hold_cell(attempt, settings.whole_cell)
+        case Phase.RETRACT:
+            dirty = attempt.entered_tissue or attempt.pipette.condition is not TipCondition.CLEAN
+            wanted = attempt.cleaning_asked or (dirty and cleans_by_itself(attempt.pipette, settings))
+            return retract(attempt, settings.retract, then_clean=wanted)
+        case Phase.CLEAN:
+            return clean(attempt, settings.clean, settings.bath)
+    assert_never(phase)

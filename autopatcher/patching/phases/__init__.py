@@ -1,0 +1,1 @@
+"""One module per phase. Each function reads like its paragraph of the lab protocol."""

@@ -1,0 +1,72 @@
+"""The hunt: lower the tip onto the cell until its membrane raises the resistance."""
+
+from pydantic import Field
+
+from autopatcher.core import Settings, length, ranged
+from autopatcher.ephys import ContactDetector
+from autopatcher.patching._attempt import Attempt
+from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
+from autopatcher.patching.phases._bath import BathCheckSettings, require_sound_tip
+
+_REPEAT_SLACK_UM = 3.0
+_LIFT_ON_RESUME_UM = 3.0
+
+
+class HuntSettings(Settings):
+    """The last micrometres. What counts as contact is under detection."""
+
+    pressure_mbar: float = ranged(30.0, 5, 150, "Low, so as not to blow the cell away")
+    speed_um_s: float = ranged(1.5, 0.2, 10, "Speed downwards")
+    overshoot_um: float = ranged(10.0, 0, 30, "A miss is declared this far below the cell's centre")
+    max_aside_um: float = ranged(30.0, 5, 100, "Do not hunt further than this beside the cell")
+    press_um: float = ranged(0.5, 0, 4, "Go on by this after contact, to dimple the membrane")
+    repeat_hit: bool = Field(False, description="Lift the tip and require the contact a second time")
+    repeat_lift_um: float = ranged(8.0, 2, 20, "How far to lift it")
+
+
+def hunt(attempt: Attempt, settings: HuntSettings, bath: BathCheckSettings) -> PhaseEnd:
+    motion = attempt.pipette.motion
+    to_cell = attempt.target_um - motion.tip_um()
+    if length(to_cell[:2]) > settings.max_aside_um:
+        raise AttemptFailed(
+            Outcome.MISSED, f"the tip is {length(to_cell[:2]):.0f} µm beside the cell, not above it"
+        )
+    attempt.pressurise(settings.pressure_mbar)
+    attempt.entered_tissue, attempt.touched = True, False
+    if attempt.resumed:
+        # It may be touching already, and then the baseline would include the contact.
+        attempt.move((0, 0, _LIFT_ON_RESUME_UM), settings.speed_um_s)
+    attempt.record(hunt_start_distance_um=length(to_cell))
+    require_sound_tip(attempt, attempt.measure().total_mohm, bath)
+
+    lowest_z = max(
+        attempt.target_um[2] - settings.overshoot_um, attempt.rig.chamber.lowest_z_um + settings.press_um + 1
+    )
+    while _descend_to_contact(attempt, settings, lowest_z):
+        if not settings.repeat_hit or _hit_repeats(attempt, settings, lowest_z):
+            attempt.touched = True
+            attempt.move((0, 0, -settings.press_um), settings.speed_um_s)
+            return PhaseEnd(Phase.SEAL, f"contact at {attempt.measure(0.3).total_mohm:.2f} MΩ")
+        attempt.say("The contact did not repeat: hunting on")
+    require_sound_tip(attempt, attempt.measure().total_mohm, bath)
+    raise AttemptFailed(
+        Outcome.MISSED, f"no contact down to {settings.overshoot_um:g} µm below the cell's centre"
+    )
+
+
+def _descend_to_contact(attempt: Attempt, settings: HuntSettings, lowest_z_um: float) -> bool:
+    distance_um = attempt.pipette.motion.tip_um()[2] - lowest_z_um
+    if distance_um < 0.1:
+        return False
+    touching = attempt.watch(ContactDetector(attempt.detection.contact))
+    attempt.wait(1.0)
+    return not attempt.move((0, 0, -distance_um), settings.speed_um_s, touching) or attempt.wait(
+        0.5, touching
+    )
+
+
+def _hit_repeats(attempt: Attempt, settings: HuntSettings, lowest_z_um: float) -> bool:
+    attempt.say("Contact: lifting the tip to repeat it")
+    hit_z_um = attempt.pipette.motion.tip_um()[2]
+    attempt.move((0, 0, settings.repeat_lift_um), 3 * settings.speed_um_s)
+    return _descend_to_contact(attempt, settings, max(hit_z_um - _REPEAT_SLACK_UM, lowest_z_um))

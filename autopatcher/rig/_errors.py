@@ -1,0 +1,9 @@
+from autopatcher.core import AutopatcherError, InputError
+
+
+class SafetyError(InputError):
+    """A move, pressure or voltage was refused before it began. The message says what is allowed."""
+
+
+class StaleDataError(AutopatcherError):
+    """The rig stopped because it could no longer measure what it was doing."""
