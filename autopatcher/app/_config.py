@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import tomlkit
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Table
 
@@ -33,6 +33,20 @@ class Config(Settings):
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     rig: RigSettings = Field(default_factory=RigSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+
+    @model_validator(mode="after")
+    def _protocol_fits_the_rig(self) -> Self:
+        low, high = self.rig.pressure.min_mbar, self.rig.pressure.max_mbar
+        for phase, settings in self.patching:
+            for name, mbar in settings:
+                if name.endswith("_mbar") and not low <= mbar <= high:
+                    raise ValueError(
+                        f"patching.{phase}.{name} is {mbar:g} but rig.pressure allows {low:g} to {high:g}"
+                    )
+        limit_mv, seal = self.rig.clamp.max_holding_mv, self.patching.seal
+        if (lowest_mv := min([seal.final_holding_mv, *(step.mv for step in seal.holding)])) < -limit_mv:
+            raise ValueError(f"patching.seal holds at {lowest_mv:g} mV but rig.clamp allows ±{limit_mv:g}")
+        return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "Config":
         """A validated copy with nested `changes`, such as `{"simulation": {"seed": 2}}`."""

@@ -2,11 +2,11 @@
 
 import difflib
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic.fields import FieldInfo
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticKnownError
 
 from autopatcher.core._errors import InputError
 
@@ -24,8 +24,15 @@ class Settings(BaseModel):
 
 def ranged(default: _Number, low: float, high: float, description: str) -> _Number:
     """A numeric setting with its allowed range, both ends included."""
-    field: _Number = Field(default, ge=low, le=high, description=description)
-    return field
+    field: Any = Field(default, ge=low, le=high, description=description)
+    field.metadata.append(BeforeValidator(_refuse_truth_value))
+    return cast(_Number, field)
+
+
+def _refuse_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise PydanticKnownError("float_type")
+    return value
 
 
 def allowed_range(field: FieldInfo) -> tuple[float, float] | None:

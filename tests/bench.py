@@ -1,0 +1,125 @@
+"""A simulated rig on a virtual clock, with a slice made to order. Tests may look at its ground truth."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import pytest
+
+from autopatcher.app import Config, Workstation, open_workstation
+from autopatcher.core import CancelToken, VirtualClock
+from autopatcher.patching import Target
+from autopatcher.sim import Tissue
+from autopatcher.sim._patch import Patch
+from autopatcher.sim._tissue import Cell, CellType
+
+CELL_UM = (10.0, 5.0, -40.0)
+SMALL_CAMERA = {"width_px": 348, "height_px": 260, "pixel_size_um": 0.46}
+QUICK = {
+    "patching": {"whole_cell": {"hold_s": 2}, "clean": {"enabled": False}},
+    "simulation": {"optics": SMALL_CAMERA},
+}
+WILLING = {
+    "best_seal_mohm": 3000.0,
+    "growth_per_s": 1.0,
+    "rupture_mbar": -200.0,
+    "tears_at_mohm": float("inf"),
+    "opens_at_mohm": float("inf"),
+    "survives_rupture": True,
+    "lifetime_s": 1e6,
+}
+
+
+def soma(index=0, centre_um=CELL_UM, radius_um=9.0):
+    return Cell(index, centre_um, (radius_um,) * 3, 0.0, CellType.PYRAMIDAL, 1.0)
+
+
+def script_biology(monkeypatch, **traits):
+    """Take the dice out of sealing, for tests of what the controller does in a given case."""
+    roll = Patch.__init__
+
+    def scripted(patch, *arguments, cleanliness, **options):
+        roll(patch, *arguments, cleanliness=cleanliness, **options)
+        if cleanliness > 0.5:
+            vars(patch).update(WILLING | traits)
+
+    monkeypatch.setattr(Patch, "__init__", scripted)
+
+
+def script_tissue(monkeypatch, cells=None, vessels=()):
+    cells = (soma(),) if cells is None else tuple(cells)
+    monkeypatch.setattr(
+        "autopatcher.sim._world.grow_tissue", lambda seed: Tissue(seed, cells, tuple(vessels))
+    )
+
+
+@dataclass
+class Bench:
+    station: Workstation
+
+    def __post_init__(self):
+        self.rig, self.session = self.station.rig, self.station.session
+        self.clock, self.world = self.rig.clock, self.station.simulation.world
+        self.patcher, self.pipette = self.station.patchers[0], self.rig.pipettes[0]
+        self.motion, self.truth = self.pipette.motion, self.world.stations[0]
+        self.cancel = CancelToken()
+        self.target = Target(CELL_UM)
+
+    def patch(self, **options):
+        self.cancel = CancelToken()
+        return self.patcher.start(self.target, self.cancel, **options)
+
+    def resume(self, phase=None):
+        self.cancel = CancelToken()
+        return self.patcher.resume(self.cancel, phase)
+
+    def during(self, phase, action, after_s=0.3):
+        """Do `action` once, when `phase` has run for `after_s`."""
+        began = []
+
+        def look():
+            if self.patcher.status().phase is phase:
+                began.append(self.clock.now())
+                if self.clock.now() - began[0] >= after_s:
+                    loop.stop()
+                    action()
+
+        loop = self.clock.every(0.05, look, "test")
+
+    def sample(self, probe, period_s=0.01):
+        """A list that grows by `probe()` once a period."""
+        seen = []
+        self.clock.every(period_s, lambda: seen.append(probe()), "test")
+        return seen
+
+    def phases(self):
+        return [record.phase for record in self.session.phases()]
+
+    @property
+    def true_mbar(self):
+        return self.truth.pneumatics.pipette_mbar
+
+
+@pytest.fixture
+def make_bench(tmp_path, monkeypatch):
+    with ExitStack() as opened:
+        made = []
+
+        def make(changes=None, *, cells=None, vessels=(), config=None, give_um=2.0, **traits):
+            script_tissue(monkeypatch, cells, vessels)
+            script_biology(monkeypatch, **traits)
+            config = (config or Config()).changed(QUICK).changed(changes or {})
+            station = open_workstation(config, VirtualClock(), tmp_path / f"session{len(made)}")
+            made.append(Bench(opened.enter_context(station)))
+            made[-1].world.slice._give_um[:] = give_um
+            made[-1].world.slice._contact_mohm[:] = 1.2
+            return made[-1]
+
+        yield make
+
+
+@pytest.fixture
+def bench(make_bench):
+    """Settled: sensors zeroed and readings flowing."""
+    made = make_bench()
+    made.clock.sleep(3)
+    return made
