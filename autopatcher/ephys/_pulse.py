@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,15 @@ _PEAK_MS = 1.0
 _MIN_TAU_MS = 0.13
 _MIN_TAIL_PF = 0.7
 _SIGNIFICANT = 4.0
+_BRANCHED = 0.05
+
+
+class _Onset(NamedTuple):
+    """The first millisecond after an edge, averaged over the edges."""
+
+    peak_pa: float
+    delay_ms: float
+    """Until half the peak: the lag of the amplifier's filter."""
 
 
 def fit_pulse(
@@ -84,7 +94,8 @@ def fit_steps(
     if not from_rest and abs(bins.sign[settled].sum()) == np.count_nonzero(settled):
         return PulseFit(PulseStatus.NO_PULSE)  # Only one of the two levels had time to settle.
 
-    response, cell = _best_model(bins, settle_ms, swing_mv)
+    onset = _onset(current, train, bins)
+    response, cell = _best_model(bins, settle_ms, swing_mv, onset)
     fit = PulseFit(
         PulseStatus.CLIPPED if clipped else PulseStatus.OK,
         total_mohm=resistance_mohm(response.step_pa / swing_mv),
@@ -96,16 +107,16 @@ def fit_steps(
     )
     if clipped:
         return fit
-    peak_pa = max(_peak_pa(current, train, bins), response.step_pa)
+    peak_pa = max(onset.peak_pa, response.step_pa)
     return replace(fit, peak_mohm=resistance_mohm(peak_pa / swing_mv), **(vars(cell) if cell else {}))
 
 
-def _best_model(bins: Bins, settle_ms: float, swing_mv: float) -> tuple[Response, Cell | None]:
+def _best_model(bins: Bins, settle_ms: float, swing_mv: float, onset: _Onset) -> tuple[Response, Cell | None]:
     resistor = fit_resistor(bins, 0.0 if bins.from_rest else settle_ms)
     if _has_tail(bins, resistor):
         transient = fit_transient(bins)
         anchored = _anchor(bins, transient)
-        if cell := _cell(bins, transient, anchored.step_pa, swing_mv):
+        if cell := _cell(bins, transient, anchored.step_pa, swing_mv, onset):
             return anchored, cell
     return _anchor(bins, resistor), None
 
@@ -145,7 +156,7 @@ def _anchor(bins: Bins, response: Response) -> Response:
     )
 
 
-def _cell(bins: Bins, fit: Response, step_pa: float, swing_mv: float) -> Cell | None:
+def _cell(bins: Bins, fit: Response, step_pa: float, swing_mv: float, onset: _Onset) -> Cell | None:
     """Charges are in fC, so that a charge per millivolt is in pF."""
     tau_ms, edges = fit.tau_ms, len(bins.train.edges)
     left = math.exp(-bins.blank_ms / tau_ms)
@@ -162,25 +173,35 @@ def _cell(bins: Bins, fit: Response, step_pa: float, swing_mv: float) -> Cell | 
     blanked_fc = missed_fc[after_edge & (bins.age_ms == 0)].sum()
     blanked_fc -= missed_fc[bins.leading & (bins.stretch < edges)].sum()
     later_fc = missed_fc[after_edge & bins.clean & (bins.age_ms < 8 * tau_ms)].sum()
-    # Less charge than the exponential predicts in the blanked samples is the filter's delay, and
-    # counts. More is the pipette's capacitance, and does not. Clipping hides charge altogether.
     if (after_edge & (bins.age_ms > 0) & ~bins.clean).any():
-        blanked_fc = 0.0
-    charge_fc = float(fit.transient_pa * tau_ms + min(blanked_fc, 0.0) + later_fc)
-    jump_pa = min(fit.transient_pa, charge_fc / tau_ms)
-    # With dendrites the transient starts higher than any single exponential.
-    excess_pa, error_pa = _early_excess(bins, fit, 0.2)
-    if excess_pa > 2 * error_pa and tau_ms > 2 * bins.blank_ms:
-        jump_pa = fit.transient_pa + excess_pa / left
-    return cell_from_transient(step_pa / swing_mv, jump_pa / swing_mv, charge_fc / swing_mv)
+        blanked_fc = 0.0  # Clipping hid it.
+    # The filter delays the steady current too, which reads as missing charge.
+    measured_fc = float(fit.transient_pa * tau_ms + blanked_fc + later_fc) + step_pa * onset.delay_ms
+    # Charge beyond what the exponential accounts for is the pipette's.
+    start_pa = fit.transient_pa * math.exp(-onset.delay_ms / tau_ms)
+    charge_fc = min(measured_fc, start_pa * tau_ms + float(later_fc))
+    steady_ns = step_pa / swing_mv
+    cell = cell_from_transient(steady_ns, min(start_pa, charge_fc / tau_ms) / swing_mv, charge_fc / swing_mv)
+    excess_pa, error_pa = _early_excess(bins, fit, 0.1)
+    # Synaptic currents swell the fit's residual, yet hardly touch so short a span.
+    error_pa *= min(1.0, bins.fast_noise_pa() / max(fit.noise_pa, 1e-9))
+    if cell and excess_pa > max(3 * error_pa, _BRANCHED * fit.transient_pa * left):
+        # With dendrites no single exponential reaches back to the start: the soma charges first.
+        jump_pa = max(start_pa, onset.peak_pa - step_pa)
+        return cell_from_transient(steady_ns, jump_pa / swing_mv, measured_fc / swing_mv) or cell
+    return cell
 
 
-def _peak_pa(current: Vector, train: Train, bins: Bins) -> float:
-    """The largest change of current after an edge, averaged over the edges."""
+def _onset(current: Vector, train: Train, bins: Bins) -> _Onset:
     before, after = 2 * bins.lead, math.ceil(_PEAK_MS * bins.per_ms)
     inside = (train.edges >= before) & (train.edges + after <= len(current))
     if not inside.any():
-        return 0.0
+        return _Onset(0.0, 0.0)
     signs = np.where(train.high[1:][inside], 1.0, -1.0)
     folded = signs @ current[train.edges[inside, None] + np.arange(-before, after)] / len(signs)
-    return float(folded[bins.lead :].max() - folded[: bins.lead].mean())
+    rise = folded[bins.lead - 1 :] - folded[: bins.lead].mean()
+    peak_pa = float(rise[1:].max())
+    past = int(np.argmax(rise[1:] >= peak_pa / 2)) + 1
+    under, over = rise[past - 1 : past + 1].tolist()
+    crossing = past - (over - peak_pa / 2) / (over - under) if under < peak_pa / 2 <= over else past
+    return _Onset(peak_pa, min(max((crossing - bins.lead - 0.5) / bins.per_ms, 0.0), bins.blank_ms))

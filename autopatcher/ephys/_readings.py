@@ -51,6 +51,11 @@ class Recent:
     def median(self) -> float:
         return median(self.values)
 
+    @property
+    def sustained(self) -> float:
+        """The level that four values in five reach. A burst of high readings does not raise it."""
+        return sorted(self.values)[len(self.values) // 5]
+
     def mostly(self, low: float, high: float) -> bool:
         """Whether the window is full and at least four values in five lie between the bounds."""
         return self.full and 5 * sum(low <= value <= high for value in self.values) >= 4 * len(self.values)

@@ -59,32 +59,32 @@ class EventTracker:
         self._airy = Recent(2.0)
         self._latest_s = math.inf
         self._contact_s = self._baseline_mohm = self._best_mohm = 0.0
+        self._dry = True
         self._stage: Callable[[Reading], EventKind | None]
         self._await_bath(dry=True)
 
     def update(self, reading: Reading) -> PatchEvent | None:
-        after_gap = reading.time_s - self._latest_s > _NEW_PIPETTE_GAP_S
+        if reading.time_s - self._latest_s > _NEW_PIPETTE_GAP_S and self._stage != self._recording:
+            self._dry = True
+            if self._stage == self._approaching:
+                self._await_bath(dry=True)
         self._latest_s = reading.time_s
-        self._dry |= after_gap
         if not reading.usable:
             return None
-        if after_gap and self._stage == self._approaching:
-            self._await_bath(dry=True)
         self._level.add(reading.time_s, reading.total_mohm)
         self._airy.add(reading.time_s, self._looks_like_air(reading))
-        if self._airy.mostly(True, True):
-            self._dry = True
-        elif self._airy.mostly(False, False) and self._stage == self._recording and not after_gap:
-            self._dry &= self._level.median < self._settings.loss.torn_mohm
+        self._dry |= self._airy.mostly(True, True)
         event = self._stage(reading)
         return PatchEvent(event, reading.time_s) if event else None
 
     def _looks_like_air(self, reading: Reading) -> bool:
         if self._stage == self._waiting:
             return reading.total_mohm > 2 * self._settings.bath.max_mohm
-        if reading.peak_mohm is not None:
-            return reading.peak_mohm > max(_AIR_PEAK_MOHM, reading.total_mohm / 10)
-        return self._stage == self._recording and reading.total_mohm > _AIR_MOHM
+        if self._stage != self._recording:
+            return False  # A well compensated seal reads just like air.
+        if reading.peak_mohm is None:
+            return reading.total_mohm > _AIR_MOHM
+        return reading.peak_mohm > _AIR_PEAK_MOHM
 
     def _await_bath(self, *, dry: bool) -> None:
         """`dry` says that the tip has been out of the bath, so that being in it is news."""
@@ -118,7 +118,7 @@ class EventTracker:
 
     def _sealing(self, reading: Reading) -> EventKind | None:
         level_mohm, since_s = self._level.median, reading.time_s - self._contact_s
-        self._best_mohm = max(self._best_mohm, level_mohm)
+        self._best_mohm = max(self._best_mohm, self._level.sustained)
         rise_mohm = level_mohm - self._baseline_mohm
         if self._gigaseal.update(reading):
             charges = (reading.peak_mohm or math.inf) < _AIR_PEAK_MOHM
@@ -139,10 +139,7 @@ class EventTracker:
         if self._break_in.update(reading):
             self._dry, self._stage = False, self._recording
             return EventKind.WHOLE_CELL
-        event = self._recording(reading)
-        # A well compensated seal looks like air.
-        self._dry = False
-        return event
+        return self._recording(reading)
 
     def _recording(self, reading: Reading) -> EventKind | None:
         if not self._loss.update(reading):

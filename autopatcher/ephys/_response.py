@@ -40,6 +40,7 @@ class Bins:
         self, current_pa: Vector, train: Train, per_ms: float, mains_hz: Sequence[float], *, from_rest: bool
     ) -> None:
         self.train, self.per_ms, self.from_rest = train, per_ms, from_rest
+        self._samples_pa = current_pa
         self.lead = math.ceil(_LEAD_MS * per_ms)
         bounds = train.bounds
         lengths = bounds[1:] - bounds[:-1]
@@ -68,6 +69,11 @@ class Bins:
             gain = np.sin(turn / 2 * self.count) / (turn / 2 * self.count)
             columns += [gain * np.cos(turn * middle), gain * np.sin(turn * middle)]
         self.terms = np.array(columns)
+
+    def fast_noise_pa(self) -> float:
+        """Noise per sample, from differences over half a millisecond."""
+        lag = math.ceil(BLANK_MS * self.per_ms)
+        return 1.05 * float(np.median(np.abs(self._samples_pa[lag::3] - self._samples_pa[:-lag:3])))
 
     def decays(self, taus_ms: Vector) -> tuple[Vector, Vector]:
         """Per time constant: all edges' transients added up, and what is left from before the window."""
@@ -108,7 +114,7 @@ def _regress(bins: Bins, weights: Vector, extra: Vector | None = None, tau_ms: f
     terms = bins.terms if extra is None else np.concatenate((bins.terms, extra))
     weighted = terms * weights
     gram, moments = weighted @ terms.T, weighted @ bins.current_pa
-    spare = max(1, np.count_nonzero(weights) - len(terms))
+    spare = max(1, int(np.count_nonzero(weights)) - len(terms))
 
     def fit(hum: list[int]) -> tuple[float, Vector, Vector]:
         used = np.zeros(len(terms))
@@ -142,7 +148,7 @@ def fit_transient(bins: Bins) -> Response:
     project = _solve(weighted @ bins.terms.T, weighted)
 
     def unexplained(rows: Vector) -> Vector:
-        return rows - (rows @ project.T) @ bins.terms
+        return np.asarray(rows - (rows @ project.T) @ bins.terms)
 
     target = unexplained(bins.current_pa) * weights
 
@@ -150,7 +156,8 @@ def fit_transient(bins: Bins) -> Response:
         edges, earlier = map(unexplained, bins.decays(taus_ms))
         size = earlier**2 @ weights + 1e-12
         edges -= earlier * ((edges * earlier) @ weights / size)[:, None]
-        return (earlier @ target) ** 2 / size + (edges @ target) ** 2 / (edges**2 @ weights + 1e-12)
+        gain = (edges @ target) ** 2 / (edges**2 @ weights + 1e-12)
+        return np.asarray((earlier @ target) ** 2 / size + gain)
 
     taus_ms = _TAUS_MS[np.argmax(explained(_TAUS_MS))] * _FINE_STEPS
     scores = explained(taus_ms)

@@ -55,12 +55,12 @@ def cell_from_transient(steady_ns: float, transient_ns: float, charge_pf: float)
     if transient_ns <= 0:
         return None
     total_mohm = resistance_mohm(steady_ns)
-    access_mohm = resistance_mohm(max(steady_ns, 0.0) + transient_ns)
+    access_mohm = resistance_mohm(steady_ns + transient_ns)
     membrane_mohm = total_mohm - access_mohm
     if membrane_mohm < max(_MIN_MEMBRANE_MOHM, _MIN_MEMBRANE_PER_ACCESS * access_mohm):
         return None
     # The divider acts twice: on the membrane's voltage, and on the share of its charge above steady state.
-    capacitance_pf = charge_pf * (total_mohm / membrane_mohm) ** 2
+    capacitance_pf = charge_pf * (1 + steady_ns / transient_ns) ** 2
     if capacitance_pf < _MIN_CELL_PF or access_mohm > _MAX_ACCESS_MOHM:
         return None
     return Cell(access_mohm, membrane_mohm, capacitance_pf)

@@ -46,7 +46,7 @@ def transient_us(reading: Reading) -> float | None:
 
 
 class GigasealDetector:
-    """True while the median resistance is at or above the threshold."""
+    """True while the median resistance is at or above the threshold, and few readings are far below."""
 
     def __init__(self, settings: GigasealSettings) -> None:
         self._settings = settings
@@ -56,7 +56,8 @@ class GigasealDetector:
         if not reading.usable:
             return False
         self._recent.add(reading.time_s, reading.total_mohm)
-        return self._recent.full and self._recent.median >= self._settings.threshold_mohm
+        recent, threshold_mohm = self._recent, self._settings.threshold_mohm
+        return recent.full and recent.median >= threshold_mohm and recent.sustained >= 0.6 * threshold_mohm
 
 
 class BreakInDetector:
@@ -86,8 +87,7 @@ class BreakInDetector:
         settings, totals, sealed = self._settings, self._totals, self._sealed_transients
         totals.add(reading.time_s, reading.total_mohm)
         if totals.full:
-            # The second lowest, so that a burst of wild readings is not taken for the seal.
-            self._seal_mohm = max(self._seal_mohm, sorted(totals.values)[len(totals.values) // 5])
+            self._seal_mohm = max(self._seal_mohm, totals.sustained)
         fallen_mohm = settings.fall_fraction * self._seal_mohm
         if (transient := transient_us(reading)) is not None:
             self._transients.add(reading.time_s, transient)
@@ -121,7 +121,7 @@ class LossDetector:
         self._verdicts.add(reading.time_s, bool(reading.whole_cell))
         self._opened |= self._verdicts.mostly(True, True)
         if self._totals.full:
-            self._seal_mohm = max(self._seal_mohm, self._totals.median)
+            self._seal_mohm = max(self._seal_mohm, self._totals.sustained)
         self._leaking.add(reading.time_s, reading.total_mohm < self._floor_mohm(reading))
         return self._leaking.mostly(True, True)
 

@@ -13,7 +13,6 @@ from autopatcher.ephys._result import PulseFit, PulseStatus, cell_from_transient
 _MIN_RAMP_MS = 5.0
 _MIN_RAMP_MV = 1.0
 _RAMP_TAUS_MS = np.geomspace(0.05, 30.0, 48)
-_SETTLED_PART = 0.4
 
 
 def fit_sweep(
@@ -65,29 +64,25 @@ def _ramp_corners(voltage: Vector, per_ms: float) -> Indices | None:
 
 def _fit_ramp(current: Vector, voltage: Vector, corners: Indices, per_ms: float) -> PulseFit:
     """The current is the voltage over the resistance, plus the lagging slope times the capacitance."""
-    start, turn, end = corners.tolist()
-    current, offset_mv = current[:end], voltage[:end] - voltage[0]
-    slopes = np.diff(voltage[corners]) / np.diff(corners) * per_ms
-    since_ms = np.maximum(np.arange(end) - corners[:2, None], 0) / per_ms
-    bends = np.diff(slopes, prepend=0)
+    _, turn, end = corners.tolist()
+    # The tail after the ramp belongs to it for as long as the voltage rests.
+    moved = np.flatnonzero(np.abs(voltage[end:] - voltage[0]) > 0.01)
+    stop = min(end + int(moved[0]) if len(moved) else len(voltage), 2 * end - turn)
+    current, offset_mv = current[:stop], voltage[:stop] - voltage[0]
+    bends = np.diff(np.diff(voltage[corners]) / np.diff(corners) * per_ms, prepend=0, append=0)
+    since_ms = np.maximum(np.arange(stop) - corners[:, None], 0) / per_ms
 
-    def regress(tau_ms: float, rows: slice | Indices) -> tuple[float, Vector]:
-        design = np.column_stack((np.ones(end), offset_mv, bends @ -np.expm1(-since_ms / tau_ms)))[rows]
-        values = np.linalg.lstsq(design, current[rows])[0]
-        return float(np.sum((design @ values - current[rows]) ** 2)), np.asarray(values, dtype=float)
+    def regress(tau_ms: float) -> tuple[float, float, list[float]]:
+        design = np.array([np.ones(stop), offset_mv, bends @ -np.expm1(-since_ms / tau_ms)])
+        values = np.linalg.solve(design @ design.T, design @ current)
+        return float(np.sum((values @ design - current) ** 2)), tau_ms, values.tolist()
 
-    tau_ms = float(min(_RAMP_TAUS_MS, key=lambda tau_ms: regress(tau_ms, slice(None))[0]))
-    rows: slice | Indices = slice(None)
-    if tau_ms > 1.0:
-        # Dendrites charge more slowly than the fitted lag, which would bias the slope.
-        limbs = ((start, turn), (turn, end))
-        rows = np.concatenate([np.arange(a + int(_SETTLED_PART * (b - a)), b) for a, b in limbs])
-    holding_pa, steady_ns, charge_pf = regress(tau_ms, rows)[1].tolist()
+    _, tau_ms, (holding_pa, steady_ns, charge_pf) = min(map(regress, _RAMP_TAUS_MS.tolist()))
     cell = cell_from_transient(steady_ns, charge_pf / tau_ms, charge_pf)
     fit = PulseFit(
         PulseStatus.OK,
         total_mohm=resistance_mohm(steady_ns),
-        holding_pa=float(current[:start].mean()) if start >= per_ms else holding_pa,
+        holding_pa=holding_pa,
         holding_mv=float(voltage[0]),
         step_mv=float(offset_mv[turn]),
     )

@@ -17,6 +17,7 @@ from autopatcher.io._text import read_text
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
+_END = "\0"  # Never in text. It shows a quote that swallows the rest of the file.
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "#div/0!", "#num!", "#value!"})
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -100,8 +101,12 @@ def _number(text: str, mark: str) -> float:
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
     for row in reader:
+        if row == [_END]:
+            return
+        if row and row[-1].endswith(_END):
+            raise csv.Error("the file ends inside a cell")
         cells = [cell.strip() for cell in row]
         if any(cells):
             yield reader.line_num, cells
