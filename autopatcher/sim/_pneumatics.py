@@ -11,6 +11,7 @@ _LINE_VENT_RATE = 25.0
 _TANK_LEAK_RATE = 0.004
 _LINE_LEAK_RATE = 0.03
 _LINE_TO_TANK_VOLUME = 0.04
+_LEAKING_SHARE = 0.03
 
 
 class Pneumatics:
@@ -20,6 +21,8 @@ class Pneumatics:
         self.tank_mbar = 0.0
         self.pipette_mbar = 0.0
         self.commanded: frozenset[Valve] = frozenset()
+        self.leaking: frozenset[Valve] = frozenset()
+        """Valves that pass a little air when shut."""
         self._open = self.commanded
 
     def step(self, seconds: float) -> None:
@@ -27,16 +30,13 @@ class Pneumatics:
         opened, self._open = self._open, self.commanded
         tank, line = self.tank_mbar, self.pipette_mbar
         tank_flow, line_flow = -_TANK_LEAK_RATE * tank, -_LINE_LEAK_RATE * line
-        if Valve.SUPPLY in opened:
-            tank_flow += _SUPPLY_RATE * (self.supply_mbar - tank)
-        if Valve.VACUUM in opened:
-            tank_flow += _VACUUM_RATE * (self.vacuum_mbar - tank)
-        if Valve.TANK_VENT in opened:
-            tank_flow -= _TANK_VENT_RATE * tank
-        if Valve.PIPETTE in opened:
-            line_flow += _LINE_RATE * (tank - line)
-            tank_flow -= _LINE_RATE * (tank - line) * _LINE_TO_TANK_VOLUME
-        if Valve.PIPETTE_VENT in opened:
-            line_flow -= _LINE_VENT_RATE * line
+        passing = dict.fromkeys(self.leaking, _LEAKING_SHARE) | dict.fromkeys(opened, 1.0)
+        supply, vacuum, tank_vent, pipette, pipette_vent = (passing.get(valve, 0.0) for valve in Valve)
+        tank_flow += supply * _SUPPLY_RATE * (self.supply_mbar - tank)
+        tank_flow += vacuum * _VACUUM_RATE * (self.vacuum_mbar - tank)
+        tank_flow -= tank_vent * _TANK_VENT_RATE * tank
+        line_flow += pipette * _LINE_RATE * (tank - line)
+        tank_flow -= pipette * _LINE_RATE * (tank - line) * _LINE_TO_TANK_VOLUME
+        line_flow -= pipette_vent * _LINE_VENT_RATE * line
         self.tank_mbar += tank_flow * seconds
         self.pipette_mbar += line_flow * seconds

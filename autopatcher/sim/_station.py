@@ -72,6 +72,8 @@ class Station:
         }
         self.headstage = Headstage(self._noise_rng, settings.mains_hz, settings.hum_pa)
         self.pneumatics = Pneumatics()
+        self.model_cell: Load | None = None
+        """A test circuit on the headstage, in place of the pipette."""
         self.patch: Patch | None = None
         self.touching: Nearest | None = None
         self.blocks: deque[SampleBlock] = deque(maxlen=_BUFFER_BLOCKS)
@@ -104,6 +106,8 @@ class Station:
         )
 
     def load(self) -> Load:
+        if self.model_cell is not None:
+            return self.model_cell
         glass, patch = self.glass, self.patch
         if self.medium is Medium.AIR:
             return Load(_AIR_MOHM, 0.7 * glass.capacitance_pf, 0.0)
