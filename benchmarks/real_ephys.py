@@ -3,6 +3,7 @@
 Run from the checkout's root: python -m benchmarks.real_ephys
 """
 
+import argparse
 import os
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import pyabf
 import pyabf.tools.memtest
 
 from autopatcher import ephys, io
+from autopatcher.io.recordings import Recording, read_recording
 from tests.ephys.circuit import RATE_HZ, window
 
 DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
@@ -28,8 +30,9 @@ def cpu_ms(work: Callable[[], object], repeats: int) -> float:
     return (time.process_time() - start) / repeats * 1e3
 
 
-def fit_all(sweeps: list[io.ClampSweep]) -> list[ephys.PulseFit]:
-    return [ephys.fit_stored_sweep(sweep) for sweep in sweeps]
+def fit_all(recording: Recording) -> list[ephys.PulseFit]:
+    known = not recording.metadata.get("rate_assumed")
+    return [ephys.fit_stored_sweep(sweep, rate_known=known) for sweep in recording.sweeps]
 
 
 def middle(values: object) -> str:
@@ -44,7 +47,7 @@ def pulses() -> None:
     print("Real pulses: medians over sweeps, with Ohm's law (total) or pyabf (the rest) in brackets")
     for name in dict.fromkeys(table.texts("file")):
         rows = np.array(table.texts("file")) == name
-        fits = fit_all(io.read_clamp_sweeps(folder / name))
+        fits = fit_all(read_recording(folder / name))
         ours = {key: [getattr(fit, key) for fit in fits] for key in vars(fits[0])}
         ohms = table.numbers("ohms_law_total_MOhm")[rows]
         close = np.abs(np.array(ours["total_mohm"]) / ohms - 1) <= 0.03
@@ -76,7 +79,7 @@ def events() -> None:
 
 def approaches() -> None:
     folder = DATA / "ephys-cell-approach"
-    fits = fit_all(io.read_clamp_sweeps(folder / "approach_raw_pulses.h5"))
+    fits = fit_all(read_recording(folder / "approach_raw_pulses.h5"))
     change = io.read_table(folder / "HEKHUNTER_inference_set.csv", ["sample"]).numbers("resistance_change")
     traces = {"raw pulses": [fit.total_mohm for fit in fits], "HEK descent, on an assumed 5 MOhm": 5 + change}
     sensitive = ephys.ContactSettings(rise_mohm=0.08, rise_fraction=0)
@@ -95,13 +98,18 @@ def speed() -> None:
         fit = partial(ephys.fit_pulse, *window(hum_pa=5, **circuit), RATE_HZ, clip_pa=4000)
         print(f"  simulated live window, {name}: {cpu_ms(fit, 500):.2f}")
     path = DATA / "ephys-test-pulses" / "model_vc_step.abf"
-    sweeps, abf = io.read_clamp_sweeps(path), pyabf.ABF(str(path))
-    ours, theirs = cpu_ms(partial(fit_all, sweeps), 5), cpu_ms(partial(pyabf.tools.memtest.Memtest, abf), 5)
-    print(f"  real sweep: {ours / len(sweeps):.2f} (pyabf Memtest {theirs / len(sweeps):.2f})")
+    recording, abf = read_recording(path), pyabf.ABF(str(path))
+    ours, theirs = (
+        cpu_ms(partial(fit_all, recording), 5),
+        cpu_ms(partial(pyabf.tools.memtest.Memtest, abf), 5),
+    )
+    print(f"  real sweep: {ours / abf.sweepCount:.2f} (pyabf Memtest {theirs / abf.sweepCount:.2f})")
 
 
 if __name__ == "__main__":
-    pulses()
-    events()
-    approaches()
-    speed()
+    parts = {part.__name__: part for part in (pulses, events, approaches, speed)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts)
+    only = parser.parse_args().only
+    for name in [only] if only else parts:
+        parts[name]()

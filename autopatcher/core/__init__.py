@@ -3,6 +3,7 @@
 from autopatcher.core._atomic import atomic_write
 from autopatcher.core._bundled import bundled_path
 from autopatcher.core._cancel import CancelToken
+from autopatcher.core._clamp_mode import ClampMode
 from autopatcher.core._clock import Clock, Repeating, VirtualClock, WallClock, never, wait_until
 from autopatcher.core._errors import AutopatcherError, Cancelled, InputError
 from autopatcher.core._geometry import (
@@ -24,6 +25,7 @@ __all__ = [
     "AutopatcherError",
     "CancelToken",
     "Cancelled",
+    "ClampMode",
     "Clock",
     "Image",
     "InputError",

@@ -1,11 +1,7 @@
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import Protocol
 
-
-class ClampMode(StrEnum):
-    VOLTAGE = "VC"
-    CURRENT = "IC"
+from autopatcher.core import ClampMode as ClampMode
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
+from autopatcher.core import ClampMode
 from autopatcher.ephys._readings import Reading
-from autopatcher.ephys._result import PulseFit
+from autopatcher.ephys._result import PulseFit, PulseStatus
 from autopatcher.ephys._sweep import fit_sweep
-from autopatcher.io import ClampSweep, read_resistance_log
-
-ASSUMED_RATE_HZ = 20_000.0
+from autopatcher.io import read_resistance_log
+from autopatcher.io.recordings import Sweep
 
 
 def read_readings(path: Path | str) -> list[Reading]:
@@ -16,9 +16,9 @@ def read_readings(path: Path | str) -> list[Reading]:
     return [Reading(*row) for row in read_resistance_log(path)]
 
 
-def fit_stored_sweep(sweep: ClampSweep, *, mains_hz: float | None = None) -> PulseFit:
-    """Fit a sweep from `io.read_clamp_sweeps`. Without a sampling rate there is no capacitance or hum."""
-    if sweep.rate_hz is not None:
-        return fit_sweep(sweep.current_pa, sweep.voltage_mv, sweep.rate_hz, mains_hz=mains_hz)
-    fit = fit_sweep(sweep.current_pa, sweep.voltage_mv, ASSUMED_RATE_HZ, mains_hz=0.0)
-    return replace(fit, capacitance_pf=None)
+def fit_stored_sweep(sweep: Sweep, *, rate_known: bool = True, mains_hz: float | None = None) -> PulseFit:
+    """Fit a voltage-clamp sweep. If its sampling rate is only assumed, there is no capacitance or hum."""
+    if sweep.mode is not ClampMode.VOLTAGE or sweep.stimulus is None:
+        return PulseFit(PulseStatus.NO_PULSE)
+    fit = fit_sweep(sweep.response, sweep.stimulus, sweep.rate_hz, mains_hz=mains_hz if rate_known else 0.0)
+    return fit if rate_known else replace(fit, capacitance_pf=None)

@@ -1,15 +1,12 @@
 """Readers and writers for images, recordings, tables and labels."""
 
-from autopatcher.io._pulse_files import ClampSweep, read_clamp_sweeps
 from autopatcher.io._resistance_log import LogRow, read_resistance_log
 from autopatcher.io._tables import Table, read_table
 from autopatcher.io._text import read_text
 
 __all__ = [
-    "ClampSweep",
     "LogRow",
     "Table",
-    "read_clamp_sweeps",
     "read_resistance_log",
     "read_table",
     "read_text",

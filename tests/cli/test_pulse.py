@@ -69,9 +69,8 @@ def test_the_table(cli, tmp_path):
         ("ephys-test-pulses", "model_vc_step.abf", 100, "truncated"),
         ("ephys-test-pulses", "model_vc_step.abf", 0, "empty"),
         ("ephys-test-pulses", "bath-ugly.h5", 5000, "truncated"),
-        ("ephys-test-pulses", "reference.csv", None, "not an ABF or HDF5"),
+        ("ephys-test-pulses", "reference.csv", None, "not a HEKA, ABF, NWB or HDF5"),
         ("ephys-current-steps", "171116sh_0018.abf", None, "current-clamp"),
-        ("ephys-patch-attempts", "H18.03.315.11.11.01.05.nwb", None, "neither"),
     ],
 )
 def test_a_bad_file_is_named_with_the_cause(cli, real_data, tmp_path, data, name, size, cause):

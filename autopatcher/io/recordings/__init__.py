@@ -1,0 +1,16 @@
+"""Electrical recordings: HEKA, ABF, NWB and our own HDF5, all as sweeps in mV and pA."""
+
+from autopatcher.io.recordings._model import Recording, SeriesInfo, Sweep
+from autopatcher.io.recordings._native import RecordingWriter, find_recordings, write_recording
+from autopatcher.io.recordings._read import list_series, read_recording
+
+__all__ = [
+    "Recording",
+    "RecordingWriter",
+    "SeriesInfo",
+    "Sweep",
+    "find_recordings",
+    "list_series",
+    "read_recording",
+    "write_recording",
+]
