@@ -1,0 +1,48 @@
+"""Where a pipette hides the tissue, from its calibrated position."""
+
+import math
+
+import cv2
+import numpy as np
+
+from autopatcher.core import Image
+
+_MARGIN_UM = 1.0
+_SPREAD_PER_UM = 0.2
+"""How much wider the shadow gets on each side, per µm of defocus."""
+_POINTS = 48
+
+
+def pipette_mask(
+    shape: tuple[int, ...],
+    tip_px: tuple[float, float],
+    yaw_deg: float,
+    pixel_size_um: float,
+    *,
+    defocus_um: float = 0.0,
+    tilt_deg: float = 30.0,
+    tip_diameter_um: float = 2.0,
+    half_angle_deg: float = 7.0,
+    visible_within_um: float = 10.0,
+) -> Image:
+    """True where the pipette spoils a picture of `shape` (height, width).
+
+    `yaw_deg` is where the pipette points in the image, from +x towards +y, and `defocus_um` the tip's height
+    above the focal plane. The mask widens with defocus. Glass further than `visible_within_um` from the focal
+    plane casts only a smooth shadow, through which the tissue still shows, and is left out.
+    """
+    mask = np.zeros(shape[-2:], np.uint8)
+    tilt, yaw = math.radians(tilt_deg), math.radians(yaw_deg)
+    # Glass this far back is out of the picture.
+    length_um = (math.hypot(*mask.shape) + math.hypot(*tip_px)) * pixel_size_um
+    back_um = length_um * np.linspace(0, 1, _POINTS) ** 3
+    radius_um = tip_diameter_um / 2 + back_um * math.tan(math.radians(half_angle_deg))
+    blur_um = np.abs(defocus_um + back_um * math.tan(tilt))
+    sharp = blur_um - radius_um <= visible_within_um
+    if sharp.any():
+        reach_um = (radius_um + _MARGIN_UM + _SPREAD_PER_UM * blur_um)[sharp]
+        centres_um = -back_um[sharp] * np.exp(1j * yaw)
+        rims_um = (centres_um + reach_um * np.exp(2j * np.pi * np.arange(24) / 24)[:, None]).ravel()
+        rims_px = np.column_stack([rims_um.real, rims_um.imag]) / pixel_size_um + tip_px
+        cv2.fillConvexPoly(mask, cv2.convexHull(np.rint(rims_px).astype(np.int32)), 1)
+    return mask.view(bool)

@@ -1,0 +1,138 @@
+"""The part of a picture around a cell, reduced to the relief that does not depend on the light."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from autopatcher.core import Image, InputError, Vector, vector
+from autopatcher.vision.tracking._settings import TrackingSettings
+
+_PITCH_UM, _FINEST_PITCH_UM, _COARSEST_PITCH_UM = 0.33, 0.22, 0.5
+_MOST_SAMPLES_ACROSS = 90
+_FEWEST_PIXELS_ACROSS = 6
+_GRAIN_UM, _SHADING_UM, _GLARE_UM = 0.25, 0.9, 1.0
+_LOUDEST = 3.0
+"""Contrast is limited to this many times the tissue's usual one, so that glass cannot outshout a cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A cell in the first picture, and the scale at which it is looked at."""
+
+    centre_px: Vector
+    radii_px: Vector
+    pixel_size_um: float
+    binning: int
+
+    @classmethod
+    def given(
+        cls, cell_px: Sequence[float], shape: Sequence[int], pixel_size_um: float, settings: TrackingSettings
+    ) -> "Target":
+        """From a centre (x, y) or a box (x0, y0, x1, y1) in a picture of `shape`."""
+        if not (math.isfinite(pixel_size_um) and pixel_size_um > 0):
+            raise InputError(f"The pixel size is {pixel_size_um:g} but must be a positive number of µm.")
+        corners = vector(cell_px).reshape(-1, 2)
+        centre_px, radii_px = corners.mean(axis=0), np.ptp(corners, axis=0) / 2
+        if len(corners) == 1:
+            radii_px += settings.cell_diameter_um / 2 / pixel_size_um
+        if not is_inside(centre_px, shape):
+            raise InputError(
+                f"The cell's centre ({centre_px[0]:g}, {centre_px[1]:g}) lies outside the picture of "
+                f"{shape[-1]} × {shape[-2]} pixels."
+            )
+        if 2 * radii_px.min() < _FEWEST_PIXELS_ACROSS:
+            raise InputError(f"The cell must be at least {_FEWEST_PIXELS_ACROSS} pixels wide and high.")
+        radii_px = np.minimum(radii_px, max(shape[-2:]) / 2)
+        fine = min(round(_PITCH_UM / pixel_size_um), int(radii_px.min() / 8))
+        return cls(
+            centre_px, radii_px, pixel_size_um, max(1, fine, round(2 * radii_px.max() / _MOST_SAMPLES_ACROSS))
+        )
+
+    @property
+    def pitch_um(self) -> float:
+        """The size of a sample. Lengths shrink with a cell so small that it needs very fine samples."""
+        return max(self.binning * self.pixel_size_um, _FINEST_PITCH_UM)
+
+    def samples(self, length_um: float) -> int:
+        return math.ceil(length_um / self.pitch_um)
+
+    def pixels(self, length_um: float) -> float:
+        return length_um / self.pitch_um * self.binning
+
+
+def is_inside(point_px: Vector, shape: Sequence[int]) -> bool:
+    return bool(-0.5 <= point_px[0] <= shape[-1] - 0.5 and -0.5 <= point_px[1] <= shape[-2] - 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """A square of binned samples. `visible` is 0 under the pipette and beyond the picture, and 1 elsewhere."""
+
+    values: Image
+    visible: Image
+    origin_px: Vector
+    binning: int
+
+    def to_pixels(self, samples: Vector) -> Vector:
+        return self.origin_px + samples * self.binning
+
+    def to_samples(self, pixels: Vector) -> Vector:
+        return (pixels - self.origin_px) / self.binning
+
+    def around(self, centre_px: Vector, half: int) -> "Patch":
+        """A smaller square, interpolated so that `centre_px` is exactly in its middle."""
+        size, centre = (2 * half + 1,) * 2, self.to_samples(centre_px).tolist()
+        values, seen = (cv2.getRectSubPix(layer, size, centre) for layer in (self.values, self.visible))
+        return Patch(values, (seen > 0.99).astype(np.float32), centre_px - half * self.binning, self.binning)
+
+
+def cut(image: Image, mask: Image | None, centre_px: Vector, half: int, binning: int) -> Patch:
+    """The grey levels of 2 * `half` + 1 samples around `centre_px`."""
+    side = (2 * half + 1) * binning
+    left, top = (round(part - (side - 1) / 2) for part in centre_px.tolist())
+    rows, columns = (slice(max(start, 0), max(start + side, 0)) for start in (top, left))
+    part = image[rows, columns]
+    grey, seen = np.zeros((2, side, side), np.float32)
+    inside = np.s_[rows.start - top :, columns.start - left :]
+    usable = np.isfinite(part) if mask is None else np.isfinite(part) & (mask[rows, columns] == 0)
+    np.copyto(grey[inside][: len(part), : part.shape[1]], part, where=usable, casting="unsafe")
+    seen[inside][: len(part), : part.shape[1]] = usable
+    grey, seen = (
+        cv2.resize(layer, (2 * half + 1,) * 2, interpolation=cv2.INTER_AREA) for layer in (grey, seen)
+    )
+    visible = (seen > 0.999).astype(np.float32)
+    return Patch(grey * visible, visible, vector((left, top)) + (binning - 1) / 2, binning)
+
+
+def smoothed(values: Image, visible: Image, sigma: float) -> Image:
+    """A Gaussian mean of the visible samples alone."""
+    size = (2 * math.ceil(2.5 * sigma) + 1,) * 2
+    mean: Image = cv2.GaussianBlur(values * visible, size, sigma) / (
+        cv2.GaussianBlur(visible, size, sigma) + 1e-12
+    )
+    return mean
+
+
+def band_pass(values: Image, visible: Image, fine_um: float, coarse_um: float, target: Target) -> Image:
+    """A difference of Gaussians. Where samples are too coarse for it, it widens with them."""
+    pitch_um = min(target.pitch_um, _COARSEST_PITCH_UM)
+    fine, coarse = (smoothed(values, visible, size_um / pitch_um) for size_um in (fine_um, coarse_um))
+    band: Image = (fine - coarse) * visible
+    return band
+
+
+def relief(image: Image, mask: Image | None, centre_px: Vector, half: int, target: Target) -> Patch:
+    """Band-passed, in units of the tissue's usual contrast, and 0 where nothing is visible."""
+    patch = cut(image, mask, centre_px, half, target.binning)
+    visible, seen = patch.visible, patch.visible > 0
+    grey = patch.values[seen]
+    if not grey.size or grey.min() == grey.max():
+        return Patch(0 * visible, 0 * visible, patch.origin_px, patch.binning)
+    level = (patch.values - grey.mean()) / np.ptp(grey)
+    band = band_pass(level, visible, _GRAIN_UM, _SHADING_UM, target)
+    band /= max(1.48 * float(np.median(np.abs(band[seen]))), 0.1 * float(band.std()), 1e-9)
+    band /= np.sqrt(1 + smoothed(band * band, visible, _GLARE_UM / target.pitch_um) / _LOUDEST**2)
+    return Patch(band, visible, patch.origin_px, patch.binning)
