@@ -2,27 +2,26 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Literal
 
 from autopatcher.app._lane import Lane
 from autopatcher.app._live import LiveCamera
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._pipette_control import PipetteControl
 from autopatcher.app._workstation import Workstation
-from autopatcher.core import AutopatcherError, Cancelled, CancelToken, InputError
+from autopatcher.core import AutopatcherError, Cancelled, InputError
+from autopatcher.patching import OperatorNeeded
 
-_Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Notice:
-    level: Literal["info", "refused", "error"]
-    """`refused`: a request was turned down and nothing happened. `error`: something failed."""
+    level: Literal["info", "alert", "refused", "error"]
+    """`alert`: the operator is needed. `refused`: nothing happened. `error`: something failed."""
     text: str
 
 
@@ -34,25 +33,20 @@ class Controller:
         self._notices: deque[Notice] = deque(maxlen=100)
         self._lanes: list[Lane] = []
         self._stop_lane = Lane("stop", self.report)
-        self._file_lane = Lane("files", self.report)
         self.live = LiveCamera(station.rig.microscope)
         self.microscope = MicroscopeControl(station, self._new_lane("microscope"))
         self.pipettes = [
             PipetteControl(station, patcher, self._new_lane, self.tell) for patcher in station.patchers
         ]
 
-    def stop(self, reason: str = "stopped by the operator") -> Future[None]:
-        """Halt all motion, reach the safe pressure and end any attempt."""
+    def stop(self, reason: str = "stopped by the operator") -> Future[bool]:
+        """Halt all motion, reach the safe pressure and end any attempt. False if a device failed to."""
         for lane in self._lanes:
             lane.cancel(reason)
         stopped = self._stop_lane.submit("Stopping", lambda _: self._make_safe(reason))
         for pipette in self.pipettes:
             pipette.after_stop(reason)
         return stopped
-
-    def in_background(self, name: str, job: Callable[[CancelToken], _Result]) -> Future[_Result]:
-        """For work on files. It does not touch the rig, so a stop leaves it running."""
-        return self._file_lane.submit(name, job)
 
     def faults(self) -> list[str]:
         """What is wrong at this moment."""
@@ -66,7 +60,10 @@ class Controller:
         return list(dict.fromkeys(str(error) for error in errors if error is not None))
 
     def tell(self, text: str) -> None:
-        self._notices.append(Notice("info", text))
+        self.notify(Notice("info", text))
+
+    def notify(self, notice: Notice) -> None:
+        self._notices.append(notice)
 
     def take_notices(self) -> list[Notice]:
         return [self._notices.popleft() for _ in range(len(self._notices))]
@@ -75,8 +72,11 @@ class Controller:
         """Tell the operator. After an error that nobody foresaw, also stop."""
         if isinstance(error, Cancelled):
             return
+        if isinstance(error, OperatorNeeded):
+            self.notify(Notice("alert", str(error)))
+            return
         if isinstance(error, InputError):
-            self._notices.append(Notice("refused", str(error)))
+            self.notify(Notice("refused", str(error)))
             return
         text = str(error)
         if not isinstance(error, AutopatcherError):
@@ -85,13 +85,13 @@ class Controller:
             if self._stop_lane.doing is None:
                 with suppress(RuntimeError):  # The lanes take no jobs once closed.
                     self.stop("an unexpected error")
-        self._notices.append(Notice("error", text))
+        self.notify(Notice("error", text))
         with suppress(AutopatcherError):
             self.station.note("error", text)
 
     def close(self) -> None:
         self.stop("the window was closed")
-        for lane in (self._stop_lane, *self._lanes, self._file_lane):
+        for lane in (self._stop_lane, *self._lanes):
             lane.close()
         self.live.close()
 
@@ -99,7 +99,9 @@ class Controller:
         self._lanes.append(Lane(name, self.report))
         return self._lanes[-1]
 
-    def _make_safe(self, reason: str) -> None:
-        for failure in self.station.rig.make_safe():
+    def _make_safe(self, reason: str) -> bool:
+        failures = self.station.rig.make_safe()
+        for failure in failures:
             self.report(failure)
         self.station.note("stop", reason)
+        return not failures

@@ -20,7 +20,14 @@ class LiveCamera:
         self.frame: Frame | None = None
         self.fault: DeviceError | None = None
         self._microscope = microscope
+        self._changed = threading.Condition()
         self._loop = WallClock().every(1 / microscope.settings.live_frames_per_s, self._grab, "live camera")
+
+    def next_frame(self, after: Frame | None, limit_s: float) -> Frame | None:
+        """Wait for a frame other than `after`, which comes back if `limit_s` passes first."""
+        with self._changed:
+            self._changed.wait_for(lambda: self.frame is not after, limit_s)
+            return self.frame
 
     def close(self) -> None:
         self._loop.stop()
@@ -30,6 +37,8 @@ class LiveCamera:
             self.frame, self.fault = self._microscope.live_frame(), None
         except DeviceError as error:
             self.frame, self.fault = None, error
+        with self._changed:
+            self._changed.notify_all()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,129 @@
+"""The main window's furniture: menus, the command bar with Stop, docks, and the remembered layout."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from PyQt5.QtCore import QByteArray, QSettings, Qt
+from PyQt5.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QMainWindow,
+    QMenu,
+    QMenuBar,
+    QSizePolicy,
+    QStatusBar,
+    QTabWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+from autopatcher.app import home_folder
+from autopatcher.gui._prompts import stop_button
+from autopatcher.gui._widgets import label, row, scrolling
+
+Area = Literal["left", "right", "bottom"]
+_AREAS = {
+    "left": Qt.DockWidgetArea.LeftDockWidgetArea,
+    "right": Qt.DockWidgetArea.RightDockWidgetArea,
+    "bottom": Qt.DockWidgetArea.BottomDockWidgetArea,
+}
+_WIDTHS_PX = {"left": 280, "right": 400}
+_MENUS = ("File", "Patch", "Microscope", "Rig", "Tools", "Simulator", "View", "Help")
+_LAYOUT_VERSION = 1
+
+
+class Furniture(QMainWindow):
+    def __init__(self, simulated: bool, stop: Callable[[], None]) -> None:
+        super().__init__()
+        self.memory = QSettings(str(home_folder() / "window.ini"), QSettings.Format.IniFormat, self)
+        """For small things worth remembering from one start to the next."""
+        self.docks: dict[str, QDockWidget] = {}
+        self.status_bar = QStatusBar()
+        self.command_bar = QHBoxLayout()
+        self.header = QVBoxLayout()
+        """The rows across the top of the window."""
+        self._first_tabs: dict[str, QDockWidget] = {}
+        self._menu_bar = QMenuBar()
+        self._menus: dict[str, QMenu] = {}
+        self._default_layout = QByteArray()
+        self.setWindowTitle("Autopatcher – SIMULATED" if simulated else "Autopatcher")
+        self.setStatusBar(self.status_bar)
+        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        self._build_header(simulated, stop)
+
+    def menu(self, path: str) -> QMenu:
+        """By title; "File/Export" is a submenu. It is made if it is new."""
+        if path not in self._menus:
+            parent, _, title = path.rpartition("/")
+            menu = self._menus[path] = QMenu(title if parent else f"&{title}", self)
+            menu.setToolTipsVisible(True)
+            (self.menu(parent) if parent else self._menu_bar).addMenu(menu)
+        return self._menus[path]
+
+    def add_dock(self, title: str, widget: QWidget, area: Area = "right", *, tab: bool = True) -> QDockWidget:
+        """A panel, as a tab behind the others in its area. It scrolls if it lacks room."""
+        dock = self.docks[title] = QDockWidget(title, self)
+        dock.setObjectName(title)
+        dock.setWidget(scrolling(widget))
+        self.addDockWidget(_AREAS[area], dock)
+        if tab and (first := self._first_tabs.setdefault(area, dock)) is not dock:
+            self.tabifyDockWidget(first, dock)
+        self.menu("View/Panels").addAction(dock.toggleViewAction())
+        return dock
+
+    def show_dock(self, title: str) -> None:
+        self.docks[title].show()
+        self.docks[title].raise_()
+
+    def present(self) -> None:
+        """Show the window as the operator left it. Call once the features are installed."""
+        for menu in self._menus.values():
+            if entry := menu.menuAction():
+                entry.setVisible(not menu.isEmpty())
+        for area, dock in self._first_tabs.items():
+            dock.raise_()
+            if area in _WIDTHS_PX:
+                self.resizeDocks([dock], [_WIDTHS_PX[area]], Qt.Orientation.Horizontal)
+        if not self.restoreGeometry(self._remembered("geometry")):
+            screen = self.screen()
+            room = screen.availableGeometry() if screen else self.geometry()
+            self.resize(min(max(room.width(), 1366), 1800), min(max(room.height(), 700), 1050))
+        self.show()
+        left = [dock for dock in self.docks.values() if self.dockWidgetArea(dock) == _AREAS["left"]][:2]
+        self.resizeDocks(left, [235, self.height() - 385][: len(left)], Qt.Orientation.Vertical)
+        self._default_layout = self.saveState(_LAYOUT_VERSION)
+        self.restoreState(self._remembered("layout"), _LAYOUT_VERSION)
+
+    def reset_layout(self) -> None:
+        self.restoreState(self._default_layout, _LAYOUT_VERSION)
+
+    def remember_layout(self) -> None:
+        self.memory.setValue("geometry", self.saveGeometry())
+        self.memory.setValue("layout", self.saveState(_LAYOUT_VERSION))
+        self.memory.sync()
+
+    def _remembered(self, key: str) -> QByteArray:
+        value = self.memory.value(key)
+        return value if isinstance(value, QByteArray) else QByteArray()
+
+    def _build_header(self, simulated: bool, stop: Callable[[], None]) -> None:
+        """Not a tool bar, which could be hidden or could fold Stop away."""
+        for title in _MENUS:
+            self.menu(title)
+        self._menu_bar.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
+        self.banner = label("SIMULATED RIG – no hardware is connected", "simulated")
+        self.banner.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.stop_button = stop_button(stop)
+        self.stop_button.setMinimumSize(150, 32)
+        commands = QHBoxLayout()
+        commands.setContentsMargins(8, 0, 8, 0)
+        commands.addLayout(self.command_bar)
+        commands.addStretch(1)
+        commands.addWidget(self.stop_button)
+        top = QWidget()
+        top.setLayout(self.header)
+        self.header.setContentsMargins(0, 0, 0, 4)
+        self.header.setSpacing(5)
+        self.header.addWidget(row(self._menu_bar, self.banner if simulated else None))
+        self.header.addLayout(commands)
+        self.setMenuWidget(top)

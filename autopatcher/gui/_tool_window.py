@@ -1,0 +1,42 @@
+"""A window beside the main one. It never blocks the rig's controls, and has a Stop button of its own."""
+
+from collections.abc import Callable
+
+from PyQt5.QtGui import QCloseEvent
+from PyQt5.QtWidgets import QDialog, QVBoxLayout, QWidget
+
+from autopatcher.gui._notices import NoticeLabel
+from autopatcher.gui._prompts import stop_button
+from autopatcher.gui._widgets import row
+
+_TITLE_BAR_PX = 40
+
+
+class ToolWindow(QDialog):
+    def __init__(
+        self, parent: QWidget, title: str, content: QWidget, size: tuple[int, int], stop: Callable[[], None]
+    ) -> None:
+        super().__init__(parent)
+        self.content = content
+        self.notice = NoticeLabel()
+        self.setWindowTitle(title)
+        layout = QVBoxLayout(self)
+        layout.addWidget(content, 1)
+        layout.addWidget(self.notice)
+        layout.addWidget(row(None, stop_button(stop)))
+        if screen := parent.screen():
+            room = screen.availableSize()
+            self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        """The content may refuse, in its own `closeEvent`."""
+        if self.content.close():
+            self.hide()
+        elif event:
+            event.ignore()
+
+    def present(self) -> None:
+        self.content.show()
+        self.show()
+        self.raise_()
+        self.activateWindow()
