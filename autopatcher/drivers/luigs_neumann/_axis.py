@@ -1,0 +1,156 @@
+"""One motor axis, in the controller's own count."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from autopatcher.devices import DeviceError
+from autopatcher.drivers.luigs_neumann import _speeds
+from autopatcher.drivers.luigs_neumann._frames import Command, Request, Status, decode_um, encode_um
+from autopatcher.drivers.luigs_neumann._link import Link
+from autopatcher.drivers.luigs_neumann._settings import AxesSettings
+
+_AT_TARGET_UM = 0.1
+_NEAR_TARGET_UM = 1.0
+_START_LAG_S = 0.5
+"""An SM-10 may call an axis still for a moment after it has accepted a move."""
+_FARTHEST_UM = 1e6
+
+
+@dataclass(frozen=True)
+class _Goal:
+    target_um: float | None
+    """None while the axis runs out after a stop."""
+    given_s: float
+
+
+class Axis:
+    def __init__(self, link: Link, device: str, model: str, settings: AxesSettings, index: int) -> None:
+        self.unit = settings.units[index]
+        self.sign = -1.0 if settings.reversed and settings.reversed[index] else 1.0
+        self._link = link
+        self._device = device
+        self._label = f"axis {'XYZ'[index]} (unit {self.unit})"
+        self._goal: _Goal | None = None
+        self._last_um = math.nan
+        if self._ask(Command.PRESENT) != b"\x01":
+            raise self._error("is not on this controller: check the units in the settings")
+        self.require_power()
+        self.speeds = self._find_speeds(model, settings, index)
+        self._found = {setting: self._ask(_speeds.READ_BACK[setting]) for setting in self.speeds.settings}
+        self._changed: dict[Command, bytes | None] = {}
+        """The speed settings that were touched, with their values where those are certain."""
+
+    def require_power(self) -> None:
+        if not (self._status().powered or self._status().powered):
+            raise self._error("is switched off: switch its motor on at the keypad")
+
+    def position_um(self) -> float:
+        """A reading that no move explains is taken three times, since an SM-10's reply has no checksum."""
+        goal, last_um, reading = self._goal, self._last_um, self._read_um()
+        end_um = last_um if goal is None or goal.target_um is None else goal.target_um
+        if not min(last_um, end_um) - _AT_TARGET_UM <= reading <= max(last_um, end_um) + _AT_TARGET_UM:
+            reading = statistics.median([reading, self._read_um(), self._read_um()])
+        if math.isinf(reading):
+            raise self._error("reports a position that cannot be true")
+        self._last_um = reading
+        return reading
+
+    def select_speed(self, speed_um_s: float, withdrawn: Callable[[], bool]) -> Command:
+        """Returns the kind of move that runs at this speed."""
+        gear = self.speeds.gear_for(speed_um_s)
+        if self._changed.get(gear.setting) != gear.value:
+            self._changed[gear.setting] = None
+            self._link.ask(Request(gear.setting, self.unit, gear.value), withdrawn)
+            # An axis that is switched off accepts the setting and ignores it.
+            if not withdrawn():
+                if self._ask(_speeds.READ_BACK[gear.setting]) != gear.value:
+                    self.require_power()
+                    raise self._error(f"did not take the speed of {gear.speed_um_s:.3g} µm/s")
+                self._changed[gear.setting] = gear.value
+        return gear.move
+
+    def start(self, move: Command, target_um: float, withdrawn: Callable[[], bool]) -> None:
+        self._link.ask(Request(move, self.unit, encode_um(target_um)), withdrawn)
+        self._goal = _Goal(target_um, time.perf_counter())
+        if withdrawn():
+            self.give_up_target()
+
+    def give_up_target(self) -> None:
+        self._goal = _Goal(None, time.perf_counter())
+
+    def is_moving(self) -> bool:
+        goal, asked_s = self._goal, time.perf_counter()
+        if goal is None:
+            return False
+        status = self._status()
+        if status.moving:
+            return True
+        if goal.target_um is not None:
+            miss_um = goal.target_um - self.position_um()
+            blocked = status.limit_switch * miss_um > 0 or not status.powered
+            if abs(miss_um) > _AT_TARGET_UM and not blocked and asked_s - goal.given_s < _START_LAG_S:
+                return True
+            if abs(miss_um) > (_AT_TARGET_UM if blocked else _NEAR_TARGET_UM):
+                # Only a second look tells a fault from a damaged reply, or from another thread's stop.
+                if self._status() != status or self._goal is not goal:
+                    return True
+                self._goal = None
+                raise self._error(_why_short(status, miss_um))
+        if self._goal is goal:
+            self._goal = None
+        return False
+
+    def forget_speeds(self) -> None:
+        self._changed = dict.fromkeys(self._changed)
+
+    def restore_speeds(self) -> None:
+        for setting in self._changed:
+            self._link.ask(Request(setting, self.unit, self._found[setting]))
+
+    def _ask(self, command: Command) -> bytes:
+        return self._link.ask(Request(command, self.unit))
+
+    def _status(self) -> Status:
+        return Status.decode(self._ask(Command.STATUS))
+
+    def _read_um(self) -> float:
+        reading = decode_um(self._ask(Command.POSITION))
+        return reading if abs(reading) < _FARTHEST_UM else math.inf
+
+    def _find_speeds(
+        self, model: str, settings: AxesSettings, index: int
+    ) -> _speeds.StepRates | _speeds.Stages:
+        if settings.speed_control == "step_rate":
+            if settings.full_step_um:
+                full_step_um = settings.full_step_um[index]
+            else:
+                pitch_um = self._look_up(Command.PITCH, _speeds.PITCH_UM)
+                full_step_um = pitch_um / self._look_up(Command.MOTOR, _speeds.STEPS_PER_TURN)
+            return _speeds.StepRates(full_step_um, settings.microsteps_per_step)
+        fast, slow = settings.fast_stages_um_s, settings.slow_stages_um_s
+        if not (fast and slow):
+            if model != "sm5":
+                raise self._error("needs fast_stages_um_s and slow_stages_um_s: only the SM-5's are known")
+            pitch_um = self._look_up(Command.PITCH, _speeds.PITCH_UM)
+            fast = fast or tuple(pitch_um * turns for turns in _speeds.SM5_FAST_TURNS_S)
+            slow = slow or tuple(pitch_um * turns for turns in _speeds.SM5_SLOW_TURNS_S)
+        return _speeds.Stages(fast, slow, first_stage=0 if model == "sm10" else 1)
+
+    def _look_up(self, command: Command, table: tuple[int, ...]) -> int:
+        if (code := self._ask(command)[0]) >= len(table):
+            raise self._error(f"has the unknown {command.name.lower()} code {code}: set full_step_um")
+        return table[code]
+
+    def _error(self, problem: str) -> DeviceError:
+        return DeviceError(self._device, f"{self._label} {problem}")
+
+
+def _why_short(status: Status, miss_um: float) -> str:
+    if not status.powered:
+        return "is switched off: switch its motor on at the keypad"
+    if status.limit_switch:
+        return "ran into its limit switch"
+    return f"stopped {abs(miss_um):.1f} µm from its target"
