@@ -78,3 +78,10 @@ def test_a_bad_file_is_named_with_the_cause(cli, real_data, tmp_path, data, name
     status, out, err = cli("pulse", path, "--json")
     assert (status, out) == (2, "")
     assert cause in err.split(name)[1]
+
+
+def test_nwb_and_heka(sweeps, real_data):
+    (resistor,) = sweeps(real_data("ephys-nwb") / "valid_v2_MIES-NWBv2-0655f7e4.nwb")
+    assert resistor["total_mohm"] == pytest.approx(10, rel=0.05)
+    steps = sweeps(real_data("ephys-heka") / "1.dat", "--series", "1")
+    assert [sweep["step_mv"] for sweep in steps] == pytest.approx([27 - 20 * n for n in range(11)])
