@@ -1,0 +1,43 @@
+"""The checked input of every method."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from autopatcher.core import Image, InputError
+
+_MOST_PLANES = 2000
+_LONGEST_SIDE_PX = 16_384
+
+
+@dataclass(frozen=True)
+class Scan:
+    pixels: Image
+    """(z, y, x)."""
+    pixel_size_um: float | None
+    z_step_um: float | None
+
+    def tilt_deg(self, planes_per_px: float | None) -> float | None:
+        if planes_per_px is None or self.pixel_size_um is None or self.z_step_um is None:
+            return None
+        return math.degrees(math.atan(abs(planes_per_px * self.z_step_um) / self.pixel_size_um))
+
+
+def checked_scan(pixels: Image, pixel_size_um: float | None = None, z_step_um: float | None = None) -> Scan:
+    pixels = np.asarray(pixels)
+    if pixels.ndim not in (2, 3) or pixels.size == 0 or pixels.dtype.kind not in "uif":
+        raise InputError(f"Grey pixels as (y, x) or (z, y, x) are needed, not {pixels.dtype} {pixels.shape}.")
+    pixels = pixels.reshape(-1, *pixels.shape[-2:])
+    if len(pixels) > _MOST_PLANES or max(pixels.shape[1:]) > _LONGEST_SIDE_PX:
+        raise InputError(
+            f"The stack is {' × '.join(map(str, pixels.shape[::-1]))}, and the limits are "
+            f"{_LONGEST_SIDE_PX} pixels a side and {_MOST_PLANES} planes."
+        )
+    if pixel_size_um is not None and not 0.005 <= pixel_size_um <= 50:
+        raise InputError(f"The pixel size is {pixel_size_um:g} µm but must be from 0.005 to 50.")
+    if z_step_um is not None and not 0.005 <= abs(z_step_um) <= 500:
+        raise InputError(f"The z step is {z_step_um:g} µm but must be from 0.005 to 500, up or down.")
+    if pixels.dtype.kind == "f" and not all(np.isfinite(plane).all() for plane in pixels):
+        raise InputError("Some pixels are not finite numbers.")
+    return Scan(pixels, pixel_size_um, z_step_um)
