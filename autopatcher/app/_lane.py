@@ -39,8 +39,9 @@ class Lane:
                     del self._jobs[cancel]
 
         with self._lock:
+            future = self._executor.submit(run)
             self._jobs[cancel] = name
-            return self._executor.submit(run)
+            return future
 
     def cancel(self, reason: str) -> None:
         """End the job in hand and drop those that wait."""

@@ -7,7 +7,7 @@ from typing import TypeVar
 from autopatcher.app._lane import Lane
 from autopatcher.app._live import History
 from autopatcher.app._workstation import Workstation
-from autopatcher.core import CancelToken, Point
+from autopatcher.core import CancelToken, Point, point
 from autopatcher.patching import (
     PAUSE,
     TAKE_OVER,
@@ -18,7 +18,7 @@ from autopatcher.patching import (
     Phase,
     Target,
 )
-from autopatcher.rig import Clamp, SafetyError
+from autopatcher.rig import Clamp, CleanerPositions, PipetteCalibration, SafetyError, Sighting
 
 _Result = TypeVar("_Result")
 
@@ -33,7 +33,7 @@ class PipetteControl:
     ) -> None:
         self.patcher = patcher
         self.pipette = patcher.pipette
-        self.history = History(patcher.pipette)
+        self.history = History(patcher)
         self.targets: tuple[Target, ...] = ()
         """The cells still to be tried, in order."""
         self.keep_cell = True
@@ -139,6 +139,8 @@ class PipetteControl:
         def job(cancel: CancelToken) -> None:
             limits = self._station.rig.settings.safety
             far = max(map(abs, offset_um)) >= 1000
+            if self._station.rig.chamber.in_tissue(self.pipette.motion.tip_um() + offset_um):
+                self._protect_tip(cancel)
             self._station.note("manual", "Tip by x {:+.1f}, y {:+.1f}, z {:+.1f} µm".format(*offset_um))
             self.pipette.motion.move_by(
                 offset_um, limits.travel_speed_um_s if far else limits.bath_speed_um_s, cancel
@@ -158,6 +160,26 @@ class PipetteControl:
             self._station.keep_calibrations(f"The tip of {self.pipette.name} was updated")
 
         return self.by_hand("Updating the tip", job)
+
+    def sight_tip(self, tip_um: Point) -> Future[Sighting]:
+        """Pair the place where the tip is seen with what the motors read now."""
+        return self.by_hand(
+            "Reading the motors", lambda _: Sighting(point(self.pipette.motion.read_motors_um()), tip_um)
+        )
+
+    def calibrate(self, calibration: PipetteCalibration) -> Future[None]:
+        def job(_: CancelToken) -> None:
+            self.pipette.motion.calibrate(calibration)
+            self._station.keep_calibrations(f"{self.pipette.name} was calibrated")
+
+        return self.by_hand("Calibrating", job)
+
+    def teach_cleaner(self, positions: CleanerPositions) -> Future[None]:
+        def job(_: CancelToken) -> None:
+            self.pipette.cleaner = positions
+            self._station.keep_calibrations(f"The cleaner of {self.pipette.name} was taught")
+
+        return self.by_hand("Teaching the cleaner", job)
 
     def change_pipette(self) -> Future[None]:
         return self.by_hand(

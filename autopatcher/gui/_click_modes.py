@@ -22,6 +22,7 @@ class ClickModes(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.current = ""
+        self._buttons = 0
         self.hint = label(role="muted")
         self.hint.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._modes: dict[str, _Mode] = {}
@@ -34,9 +35,14 @@ class ClickModes(QWidget):
     def add(self, name: str, hint: str, handle: Callable[[Click], object], command: Command | None) -> None:
         self._modes[name] = _Mode(hint, handle, command)
         if command:
-            self._layout.insertWidget(self._layout.count() - 1, CommandButton(command))
+            self._layout.insertWidget(self._buttons + 1, CommandButton(command))
+            self._buttons += 1
         if not self.current:
             self.select(name)
+
+    def add_button(self, button: QWidget) -> None:
+        """At the far end of the bar."""
+        self._layout.addWidget(button)
 
     def select(self, name: str | None = None) -> None:
         """Without a name, back to the first mode, which moves no pipette."""

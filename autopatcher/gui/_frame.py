@@ -87,10 +87,12 @@ class Furniture(QMainWindow):
         if not self.restoreGeometry(self._remembered("geometry")):
             screen = self.screen()
             room = screen.availableGeometry() if screen else self.geometry()
-            self.resize(min(max(room.width(), 1366), 1800), min(max(room.height(), 700), 1050))
+            self.resize(min(room.width(), 1800), min(room.height(), 1050))
+            if room.width() <= 1800:
+                self.setWindowState(Qt.WindowState.WindowMaximized)
         self.show()
         left = [dock for dock in self.docks.values() if self.dockWidgetArea(dock) == _AREAS["left"]][:2]
-        self.resizeDocks(left, [235, self.height() - 385][: len(left)], Qt.Orientation.Vertical)
+        self.resizeDocks(left, [245, self.height() - 395][: len(left)], Qt.Orientation.Vertical)
         self._default_layout = self.saveState(_LAYOUT_VERSION)
         self.restoreState(self._remembered("layout"), _LAYOUT_VERSION)
 
@@ -117,8 +119,8 @@ class Furniture(QMainWindow):
         self.stop_button.setMinimumSize(150, 32)
         commands = QHBoxLayout()
         commands.setContentsMargins(8, 0, 8, 0)
-        commands.addLayout(self.command_bar)
-        commands.addStretch(1)
+        commands.addLayout(self.command_bar, 1)
+        commands.addStretch(0)
         commands.addWidget(self.stop_button)
         top = QWidget()
         top.setLayout(self.header)

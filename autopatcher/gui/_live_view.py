@@ -61,7 +61,8 @@ class LiveView(ImageView):
     def place_notice(self) -> None:
         """Over the picture, which must not jump under the pointer when a notice comes."""
         width = self.width() - 20
-        self.notice.setGeometry(10, 34, width, self.notice.heightForWidth(width))
+        top = max(round(self.to_screen(0, 0).y()), 0) + 32
+        self.notice.setGeometry(10, top, width, self.notice.heightForWidth(width))
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self.place_notice()
@@ -100,5 +101,8 @@ class LiveView(ImageView):
     def _show_ready(self) -> None:
         frame, picture = self._ready or (None, None)
         if frame is not self.frame:
+            first = self.frame is None
             self.frame, view = frame, frame.view if frame else None
             self.show_picture(picture, view.calibration.pixel_size_um if view else None, view)
+            if first:
+                self.place_notice()

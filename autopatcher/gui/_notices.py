@@ -20,6 +20,7 @@ class NoticeLabel(QLabel):
         super().__init__(parent)
         self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
+        self.setMargin(6)
         self.setToolTip("Click to dismiss. Help > Messages keeps them all")
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)

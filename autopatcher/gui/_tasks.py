@@ -119,5 +119,5 @@ class Tasks(QWidget):
         """Cancel what runs, and wait for it."""
         for token in list(self._tokens):
             token.cancel("the window was closed")
-        self._executor.shutdown(cancel_futures=True)
+        self._executor.shutdown()
         return super().close()

@@ -49,10 +49,10 @@ QLabel[role="warning"] {{ color: {AMBER}; }}
 QLabel[role="heading"] {{ font-size: 14px; font-weight: bold; }}
 QLabel[role="readout"] {{ font-size: 17px; font-weight: bold; }}
 QLabel[role="simulated"] {{ background: {AMBER}; color: black; font-weight: bold; padding: 3px; }}
-QLabel[role="info"] {{ background: #1b3a4d; border-left: 4px solid {BLUE}; padding: 6px; }}
-QLabel[role="refused"] {{ background: #4d3c14; border-left: 4px solid {AMBER}; padding: 6px; }}
-QLabel[role="alert"] {{ background: #17573a; border-left: 4px solid {GREEN}; padding: 6px; }}
-QLabel[role="error"] {{ background: #5c1f1c; border-left: 4px solid {RED}; padding: 6px; }}
+QLabel[role="info"] {{ background: #1b3a4d; border-left: 4px solid {BLUE}; }}
+QLabel[role="refused"] {{ background: #4d3c14; border-left: 4px solid {AMBER}; }}
+QLabel[role="alert"] {{ background: #17573a; border-left: 4px solid {GREEN}; }}
+QLabel[role="error"] {{ background: #5c1f1c; border-left: 4px solid {RED}; }}
 """
 
 

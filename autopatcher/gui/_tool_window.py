@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from PyQt5.QtCore import QPoint
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QDialog, QVBoxLayout, QWidget
 
@@ -10,6 +11,7 @@ from autopatcher.gui._prompts import stop_button
 from autopatcher.gui._widgets import row
 
 _TITLE_BAR_PX = 40
+_NARROW_PX = 420
 
 
 class ToolWindow(QDialog):
@@ -27,6 +29,9 @@ class ToolWindow(QDialog):
         if screen := parent.screen():
             room = screen.availableSize()
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))
+        if size[0] <= _NARROW_PX:
+            # Over the panels on the right, so that the live picture stays free for clicks.
+            self.move(parent.geometry().topRight() + QPoint(-self.width() - 8, 125))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         """The content may refuse, in its own `closeEvent`."""

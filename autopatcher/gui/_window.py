@@ -52,6 +52,7 @@ class MainWindow(Furniture):
         self.setCentralWidget(
             column(self.click_modes, self.live, self.click_modes.hint, self.faults, margin=4)
         )
+        self.faults.setMargin(6)
         self.faults.hide()
         self.add_dock("Before patching", self.checklist, "left", tab=False)
         self.status_bar.addPermanentWidget(self.tasks)
@@ -106,6 +107,7 @@ class MainWindow(Furniture):
         """Raise the tool window of this title, and give its content. `build` is called the first time."""
         if title not in self.tools:
             self.tools[title] = ToolWindow(self, title, build(), size, self.stop)
+            self.refresh_commands()
         self.tools[title].present()
         return cast(_Content, self.tools[title].content)
 
@@ -237,6 +239,9 @@ class MainWindow(Furniture):
         self.faults.setText(faults)
         self.faults.setVisible(bool(faults))
         self.tasks.poll()
+        self.refresh_commands()
+
+    def refresh_commands(self) -> None:
         for command in self.commands:
             command.refresh()
 

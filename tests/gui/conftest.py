@@ -94,6 +94,8 @@ def make_operator(qtbot, monkeypatch):
             config = Config().changed(QUICK).changed(PATIENT).changed(changes or {})
             operator = Operator(opened.enter_context(open_window(config, tissue)), qtbot)
             opened.callback(lambda: unexpected.extend(n for n in operator.notices() if "Unexpected" in n))
+            operator.window.showNormal()
+            operator.window.resize(1366, 768)
             operator.settle()
             return operator
 

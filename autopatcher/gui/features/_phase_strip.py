@@ -1,0 +1,92 @@
+"""The phases of the attempt in a row, each with why it ended, and a line on what is going on."""
+
+from PyQt5.QtCore import QRectF, Qt
+from PyQt5.QtGui import QColor, QFont, QPainter, QPaintEvent
+from PyQt5.QtWidgets import QSizePolicy, QWidget
+
+from autopatcher.app import PipetteControl
+from autopatcher.gui import _theme
+from autopatcher.gui._widgets import label, row, words
+from autopatcher.gui._window import MainWindow
+from autopatcher.patching import Outcome, PatchStatus, Phase
+
+_WAY_OUT = (Phase.RETRACT, Phase.CLEAN)
+
+
+class PhaseTile(QWidget):
+    def __init__(self, phase: Phase) -> None:
+        super().__init__()
+        self.phase, self.colour, self.reason, self.current = phase, _theme.LINE, "", False
+        self.setFixedHeight(50)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+
+    def follow(self, status: PatchStatus) -> None:
+        reason, current = dict(status.ended).get(self.phase), status.phase is self.phase
+        if current:
+            colour = _theme.AMBER if status.interruption else _theme.BLUE
+            reason = status.interruption or status.activity
+        elif reason is None:
+            colour = _theme.LINE
+        else:
+            colour = _theme.RED if self.phase is _failed_in(status) else _theme.GREEN
+        if (colour, reason or "", current) != (self.colour, self.reason, self.current):
+            self.colour, self.reason, self.current = colour, reason or "", current
+            self.setToolTip(self.reason)
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        with QPainter(self) as painter:
+            tint = QColor(self.colour)
+            tint.setAlpha(70 if self.current else 25)
+            painter.fillRect(self.rect(), tint)
+            painter.fillRect(0, 0, self.width(), 3, QColor(self.colour))
+            font = QFont(self.font())
+            font.setBold(True)
+            painter.setFont(font)
+            painter.setPen(QColor(_theme.MUTED if self.colour == _theme.LINE else _theme.TEXT))
+            painter.drawText(5, 18, words(self.phase))
+            font.setBold(False)
+            font.setPixelSize(10)
+            painter.setFont(font)
+            room = QRectF(5, 22, self.width() - 8, 26)
+            text = painter.fontMetrics().elidedText(
+                self.reason, Qt.TextElideMode.ElideRight, int(1.7 * room.width())
+            )
+            painter.drawText(room, Qt.TextFlag.TextWordWrap, text)
+
+
+def _failed_in(status: PatchStatus) -> Phase | None:
+    if status.outcome in (None, Outcome.WHOLE_CELL):
+        return None
+    return next((phase for phase, _ in reversed(status.ended) if phase not in _WAY_OUT), None)
+
+
+def _summary(control: PipetteControl, status: PatchStatus) -> str:
+    attempt = f"Attempt {status.attempt_id}: " if status.attempt_id else ""
+    if status.phase:
+        detail = status.interruption or status.activity
+        return attempt + words(status.phase) + (f" – {detail}" if detail else "")
+    if control.doing:
+        return f"{control.doing}…"
+    return f"{attempt}{words(status.outcome)} – {status.reason}" if status.outcome else ""
+
+
+def install(window: MainWindow) -> None:
+    if not window.controller.pipettes:
+        return
+    tiles, summary = [PhaseTile(phase) for phase in Phase], label(wrap=True)
+    summary.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    strip = row(*tiles)
+    strip.setContentsMargins(8, 0, 8, 0)
+    window.header.addWidget(strip)
+    window.command_bar.addSpacing(12)
+    window.command_bar.addWidget(summary, 1)
+
+    def refresh() -> None:
+        status = window.pipette.patcher.status()
+        for tile in tiles:
+            tile.follow(status)
+        summary.setText(_summary(window.pipette, status))
+        summary.setToolTip(summary.text())
+
+    window.every(0.1, refresh)

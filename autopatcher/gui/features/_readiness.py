@@ -1,0 +1,95 @@
+"""The checklist's items, and the commands that settle them."""
+
+from functools import partial
+
+from autopatcher.gui._commands import CommandButton
+from autopatcher.gui._window import MainWindow
+from autopatcher.gui.features._cleaner import open_cleaner
+from autopatcher.gui.features._pipette_calibration import open_calibration
+from autopatcher.gui.features._pointing import look_at_tip
+from autopatcher.rig import TipCondition
+
+
+def install(window: MainWindow) -> None:
+    rig, add = window.station.rig, window.checklist.add
+    surface = window.add_action(
+        "Microscope",
+        "Set surface",
+        partial(_set_surface, window),
+        why_not=partial(_why_not_set_surface, window),
+        tip="Take the plane in focus as the top of the slice",
+    )
+    window.click_modes.add_button(CommandButton(surface))
+    add(
+        "Camera calibrated", lambda: None if rig.microscope.calibration else "Calibrate the camera (Rig menu)"
+    )
+    add(
+        "Slice surface set",
+        lambda: None if rig.chamber.surface_um else "Focus on the top of the slice, and set the surface",
+        surface,
+    )
+    if window.controller.pipettes:
+        _add_pipette_items(window)
+
+
+def _add_pipette_items(window: MainWindow) -> None:
+    add, action = window.checklist.add, partial(window.add_action, None)
+
+    def update_tip() -> None:
+        look_at_tip(window)
+        window.click_modes.select("Update tip")
+
+    add(
+        "Pipette calibrated",
+        lambda: None if window.pipette.pipette.motion.calibration else "Calibrate the pipette",
+        action("Calibrate", partial(open_calibration, window)),
+    )
+    add(
+        "Tip located",
+        lambda: None if window.pipette.pipette.motion.tip_confirmed else "Focus on the tip, and update it",
+        action("Locate the tip", update_tip),
+    )
+    add("Pipette fit for a cell", partial(_why_unfit, window))
+    add(
+        "Cleaner taught (optional)",
+        lambda: (
+            None if window.pipette.pipette.cleaner else "Without a cleaner, each cell needs a new pipette"
+        ),
+        action("Teach the cleaner", partial(open_cleaner, window)),
+        required=False,
+    )
+    add(
+        "Cell chosen",
+        lambda: None if window.pipette.targets or window.pipette.running else "Click a cell in the picture",
+    )
+
+
+def _why_unfit(window: MainWindow) -> str | None:
+    control = window.pipette
+    if control.running:
+        return None
+    if control.pipette.holds_cell():
+        return "A cell is attached: retract first"
+    if control.pipette.condition is TipCondition.DETERGENT:
+        return "The pipette holds detergent: clean it to the end"
+    reason = control.patcher.pipette_change_reason()
+    return f"Change the pipette: {reason}" if reason else None
+
+
+def _why_not_set_surface(window: MainWindow) -> str | None:
+    attempting = any(control.patcher.status().phase for control in window.controller.pipettes)
+    return "An attempt is open: set the surface between attempts" if attempting else None
+
+
+def _set_surface(window: MainWindow) -> None:
+    rig = window.station.rig
+    if depth_um := rig.chamber.depth_um(rig.microscope.position_um):
+        question = (
+            f"The surface would move {abs(depth_um):.0f} µm {'down' if depth_um > 0 else 'up'}, and the "
+            "limits that protect the slice and the tip with it. Is the top of the slice in focus?"
+        )
+        if not window.ask.choose(question, "Set surface"):
+            return
+    window.tasks.when_done(
+        window.controller.microscope.set_surface(), lambda _: window.tell("The surface is set")
+    )
