@@ -15,17 +15,17 @@ class Axes:
         min_speed_um_s: float,
         max_speed_um_s: float,
     ) -> None:
-        self.motor_um = list(start_um)
+        self.motor_um = [float(at_um) for at_um in start_um]
         """What the controller counts."""
-        self.load_um = list(start_um)
+        self.load_um = list(self.motor_um)
         """Where the carriage really is."""
-        self.travel_um = travel_um
+        self.travel_um = float(travel_um)
         self.backlash_um = list(backlash_um)
         self.min_speed_um_s = min_speed_um_s
         self.max_speed_um_s = max_speed_um_s
         self.at_end_stop = [0] * len(start_um)
         """Per axis: -1 or +1 after a move ran into that end, else 0."""
-        self.target_um = list(start_um)
+        self.target_um = list(self.motor_um)
         self._speed_um_s = [min_speed_um_s] * len(start_um)
 
     @property

@@ -48,7 +48,7 @@ class MicroscopeCore:
 
     def _position_um(self, label: str, axis_count: int) -> list[float]:
         with self._world.present():
-            return [float(at_um) for at_um in self._drive(label, axis_count).motor_um]
+            return list(self._drive(label, axis_count).motor_um)
 
     def _move(self, label: str, target_um: Sequence[float]) -> None:
         drive = self._drive(label, len(target_um))
