@@ -1,0 +1,51 @@
+"""`autopatcher detect`: the cells in an image or a focus stack."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from autopatcher.cli._options import PixelSizeOption
+from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
+from autopatcher.core import InputError, validate_settings
+
+
+def detect(
+    path: Annotated[Path, typer.Argument(help="An image, a multi-page TIFF, or a folder of planes.")],
+    pixel_size: PixelSizeOption = None,
+    z_step: Annotated[float | None, typer.Option(help="µm between planes; overrides the file's own.")] = None,
+    model: Annotated[Path | None, typer.Option(help="A model made by 'autopatcher train'.")] = None,
+    threshold: Annotated[float | None, typer.Option(help="Lowest score that is reported.")] = None,
+    merge_overlap: Annotated[
+        float | None, typer.Option(help="Overlap from which boxes on neighbouring planes are one cell.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the cell bodies in a DIC image or focus stack."""
+    from autopatcher.io.images import read_stack
+    from autopatcher.vision.cells import DetectorSettings, load_detector
+
+    options = {"threshold": threshold, "merge_overlap": merge_overlap}
+    given = {name: value for name, value in options.items() if value is not None}
+    settings = validate_settings(DetectorSettings, given, "The command line")
+    stack = read_stack(path)
+    pixel_size_um = stack.pixel_size_um if pixel_size is None else pixel_size
+    if pixel_size_um is None:
+        raise InputError(f"{path} does not store its pixel size: give --pixel-size in µm per pixel.")
+    z_step_um = (stack.z_step_um or None) if z_step is None else z_step
+    detector = load_detector(model)
+    try:
+        cells = detector.detect(stack.pixels, pixel_size_um, z_step_um, settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    reason = None if cells else f"Nothing in {path} scores {settings.threshold:g} or more as a cell."
+    if as_json:
+        print_json(
+            {"cells": [asdict(cell) for cell in cells], "reason": reason, "pixel_size_um": pixel_size_um}
+        )
+    elif reason:
+        progress(reason)
+    else:
+        shown = ("x_px", "y_px", "plane", "first_plane", "last_plane", "score")
+        print_table([{key: getattr(cell, key) for key in shown} for cell in cells])
