@@ -49,7 +49,7 @@ def open_window(config: Config, tissue: TissueImage | None = None) -> Iterator[M
 
 
 def run_application(config: Config, tissue: TissueImage | None) -> int:
-    application = create_application()
+    _application = create_application()  # Qt ends when this reference does.
     launch: tuple[Config, TissueImage | None] | None = (config, tissue)
     while launch is not None:
         with ExitStack() as opened:
@@ -60,24 +60,24 @@ def run_application(config: Config, tissue: TissueImage | None) -> int:
                     raise
                 launch = (Config(), None)
                 continue
-            _run(application, window)
+            run_until_closed(window)
             launch = window.next_launch
     return 0
 
 
-def _run(application: QApplication, window: MainWindow) -> None:
+def run_until_closed(window: MainWindow) -> None:
     def end(signal_name: str) -> None:
         # A handler can interrupt any line, also one that holds a lock which a stop needs.
         QTimer.singleShot(0, lambda: window.end(signal_name))
 
     before = sys.excepthook
     sys.excepthook = lambda _, error, __: window.report(error)
-    window.closed.connect(application.quit)
+    window.closed.connect(QApplication.quit)
     # A full collection over everything imported would hold the window for tens of milliseconds.
     gc.freeze()
     try:
         with stop_on_signals(end):
-            application.exec()
+            QApplication.exec()
     finally:
         gc.unfreeze()
         sys.excepthook = before

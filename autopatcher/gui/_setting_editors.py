@@ -79,7 +79,7 @@ def editor_for(kind: Any, value: Any, pick: PickPath | None) -> Editor:
         return _list(inner[0], value or [], pick)
     if origin is tuple:
         parts = [editor_for(*pair, pick) for pair in zip(inner, value or [None] * len(inner), strict=True)]
-        box = (column if get_args(inner[0]) else row)(*(part.widget for part in parts))
+        box = (column if get_args(inner[0]) else row)(*(part.widget for part in parts), None)
         return Editor(box, lambda: [part.read() for part in parts])
     if is_model(kind):
         return _table(kind, value or {}, pick)

@@ -25,6 +25,9 @@ QWidget {{ font-size: 12px; }}
 QToolTip {{ color: {TEXT}; background: {SUNKEN}; border: 1px solid {LINE}; padding: 4px; }}
 QMainWindow::separator {{ background: {SUNKEN}; width: 4px; height: 4px; }}
 QDockWidget::title {{ background: {SUNKEN}; padding: 4px 8px; }}
+QDialog {{ border: 1px solid {DISABLED}; }}
+QTreeView::item {{ padding: 1px 5px; }}
+QTreeView::item:selected {{ background: #2b6a91; }}
 QStatusBar {{ background: {SUNKEN}; }}
 QStatusBar::item {{ border: none; }}
 QPushButton {{ background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 4px 9px; }}

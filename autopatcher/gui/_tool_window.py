@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import QPoint
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QDialog, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QDialog, QPushButton, QVBoxLayout, QWidget
 
 from autopatcher.gui._notices import NoticeLabel
 from autopatcher.gui._prompts import stop_button
@@ -22,10 +22,13 @@ class ToolWindow(QDialog):
         self.content = content
         self.notice = NoticeLabel()
         self.setWindowTitle(title)
+        close = QPushButton("Close")
+        close.setAutoDefault(False)
+        close.clicked.connect(self.close)
         layout = QVBoxLayout(self)
         layout.addWidget(content, 1)
         layout.addWidget(self.notice)
-        layout.addWidget(row(None, stop_button(stop)))
+        layout.addWidget(row(stop_button(stop), None, close))
         if screen := parent.screen():
             room = screen.availableSize()
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))

@@ -1,14 +1,15 @@
 """The Patch Clamp Diary: attempts as a table and a map, with notes, verdicts, events and the CSV export."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
 from PyQt5.QtCore import QPointF
 from PyQt5.QtWidgets import QComboBox, QLineEdit, QTabWidget, QVBoxLayout, QWidget
 
-from autopatcher.diary import AttemptRecord, EventRecord, LandmarkRecord, PhaseRecord, export_csv
+from autopatcher.diary import AttemptRecord, DiaryError, EventRecord, LandmarkRecord, PhaseRecord, export_csv
 from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import Table, clock_time, column, form, quantity, resistance, row, words
@@ -41,6 +42,7 @@ class DiaryPanel(QWidget):
         self._window, self._session = window, window.station.session
         self._pages = _Pages()
         self._reading: Future[_Pages] | None = None
+        self._latest_job: list[Future[object]] = []
         self._edited_id: int | None = None
         self.attempts = Table("#", "Outcome", "Seal", "Access", "Depth", "Took", "Why", "Note")
         self.phases, self.events = Table("Phase", "Took", "Why it ended"), Table("Time", "Kind", "Event")
@@ -96,13 +98,14 @@ class DiaryPanel(QWidget):
         session, known = self._session, self._pages
 
         def read(*_: object) -> _Pages:
-            if (revision := session.revision) == known.revision:
-                return known
-            return _Pages(
-                revision, session.attempts(), session.phases(), session.events(), session.landmarks()
-            )
+            # A diary that fails is shown among the faults; the pages last read stay meanwhile.
+            with suppress(DiaryError):
+                if (revision := session.revision) != known.revision:
+                    tables = session.attempts(), session.phases(), session.events(), session.landmarks()
+                    return _Pages(revision, *tables)
+            return known
 
-        if self._reading is None or (self._reading.done() and self._reading.exception() is None):
+        if self._reading is None or self._reading.done():
             self._reading = self._window.tasks.run("", read, self._show)
 
     def _show(self, pages: _Pages) -> None:
@@ -137,8 +140,16 @@ class DiaryPanel(QWidget):
             if each.attempt_id == self._edited_id
         )
 
-    def _write(self, entry: Callable[[], object]) -> None:
-        self._window.tasks.run("", lambda *_: entry())
+    def _write(self, entry: Callable[[], object], name: str = "") -> Future[object]:
+        """In the background but in order, so that an export has the note typed just before it."""
+        earlier = self._latest_job
+
+        def job(*_: object) -> object:
+            wait(earlier)
+            return entry()
+
+        self._latest_job = [self._window.tasks.run(name, job)]
+        return self._latest_job[0]
 
     def _save_note(self) -> None:
         if self._edited_id is not None and self.note.isModified():
@@ -164,9 +175,8 @@ class DiaryPanel(QWidget):
         window, session = self._window, self._session
         self._save_note()
         if path := window.ask.save_file("Export the diary", "CSV (*.csv)", f"{session.folder.name}.csv"):
-            window.tasks.run(
-                "Exporting", lambda *_: export_csv(session, path), lambda _: window.tell(f"Saved {path}")
-            )
+            exported = self._write(partial(export_csv, session, path), "Exporting")
+            window.tasks.when_done(exported, lambda _: window.tell(f"Saved {path}"))
 
     def draw_attempts(self, canvas: Canvas) -> None:
         for attempt in self._pages.attempts:

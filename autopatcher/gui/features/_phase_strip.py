@@ -64,8 +64,9 @@ def _failed_in(status: PatchStatus) -> Phase | None:
 def _summary(control: PipetteControl, status: PatchStatus) -> str:
     attempt = f"Attempt {status.attempt_id}: " if status.attempt_id else ""
     if status.phase:
-        detail = status.interruption or status.activity
-        return attempt + words(status.phase) + (f" – {detail}" if detail else "")
+        if status.interruption:
+            return f"{attempt}{words(status.phase)} – {status.interruption}"
+        return attempt + (status.activity or words(status.phase))
     if control.doing:
         return f"{control.doing}…"
     return f"{attempt}{words(status.outcome)} – {status.reason}" if status.outcome else ""

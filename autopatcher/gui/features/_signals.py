@@ -39,6 +39,7 @@ class SignalsPanel(QWidget):
         self._pulse_title = label(role="muted")
         self._span = QComboBox()
         self._span.addItems(_SPANS_S)
+        self._span.setCurrentIndex(1)
         self._pulse = plot(interactive=False)
         self._plots = [
             resistance_plot(interactive=False),
