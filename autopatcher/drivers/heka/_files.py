@@ -1,6 +1,5 @@
 """The handshake through the two batch files. All of it may block on a network share."""
 
-import os
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -55,10 +54,7 @@ class BatchFiles:
         while True:
             try:
                 # In place, because PatchMaster keeps the file open.
-                descriptor = os.open(
-                    self._requests, os.O_RDWR | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666
-                )
-                with open(descriptor, "r+b", buffering=0) as file:
+                with self._requests.open("r+b" if self._requests.exists() else "xb", buffering=0) as file:
                     file.write(text)
                     file.truncate()
                     if time.perf_counter() < deadline_s:

@@ -17,6 +17,8 @@ _NEAR_TARGET_UM = 1.0
 _START_LAG_S = 0.5
 """An SM-10 may call an axis still for a moment after it has accepted a move."""
 _FARTHEST_UM = 1e6
+_SPEED_TRUSTED_S = 1.0
+"""After this a speed is read again before a move: someone may have used the keypad."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,16 @@ class Axis:
         self._label = f"axis {'XYZ'[index]} (unit {self.unit})"
         self._goal: _Goal | None = None
         self._last_um = math.nan
-        if self._ask(Command.PRESENT) != b"\x01":
+        if self._ask_twice(Command.PRESENT) != b"\x01":
             raise self._error("is not on this controller: check the units in the settings")
         self.require_power()
         self.speeds = self._find_speeds(model, settings, index)
-        self._found = {setting: self._ask(_speeds.READ_BACK[setting]) for setting in self.speeds.settings}
-        self._changed: dict[Command, bytes | None] = {}
-        """The speed settings that were touched, with their values where those are certain."""
+        self._found = {
+            setting: self._ask_twice(_speeds.READ_BACK[setting]) for setting in self.speeds.settings
+        }
+        self._changed: set[Command] = set()
+        self._gear: tuple[_speeds.Gear | None, float] = (None, 0.0)
+        """The speed that the controller was last seen to have, and when."""
 
     def require_power(self) -> None:
         if not (self._status().powered or self._status().powered):
@@ -61,15 +66,19 @@ class Axis:
     def select_speed(self, speed_um_s: float, withdrawn: Callable[[], bool]) -> Command:
         """Returns the kind of move that runs at this speed."""
         gear = self.speeds.gear_for(speed_um_s)
-        if self._changed.get(gear.setting) != gear.value:
-            self._changed[gear.setting] = None
+        seen, seen_s = self._gear
+        if gear == seen and time.perf_counter() - seen_s < _SPEED_TRUSTED_S:
+            return gear.move
+        self._gear, read_back = (None, 0.0), _speeds.READ_BACK[gear.setting]
+        if gear != seen or self._ask(read_back) != gear.value:
+            self._changed.add(gear.setting)
             self._link.ask(Request(gear.setting, self.unit, gear.value), withdrawn)
-            # An axis that is switched off accepts the setting and ignores it.
-            if not withdrawn():
-                if self._ask(_speeds.READ_BACK[gear.setting]) != gear.value:
-                    self.require_power()
-                    raise self._error(f"did not take the speed of {gear.speed_um_s:.3g} µm/s")
-                self._changed[gear.setting] = gear.value
+            if withdrawn():
+                return gear.move
+            if self._ask(read_back) != gear.value and self._ask_twice(read_back) != gear.value:
+                self.require_power()
+                raise self._error(f"did not take the speed of {gear.speed_um_s:.3g} µm/s")
+        self._gear = (gear, time.perf_counter())
         return gear.move
 
     def start(self, move: Command, target_um: float, withdrawn: Callable[[], bool]) -> None:
@@ -103,15 +112,21 @@ class Axis:
             self._goal = None
         return False
 
-    def forget_speeds(self) -> None:
-        self._changed = dict.fromkeys(self._changed)
-
     def restore_speeds(self) -> None:
         for setting in self._changed:
             self._link.ask(Request(setting, self.unit, self._found[setting]))
 
     def _ask(self, command: Command) -> bytes:
         return self._link.ask(Request(command, self.unit))
+
+    def _ask_twice(self, command: Command) -> bytes:
+        """A value that two replies agree on."""
+        replies: list[bytes] = []
+        while (reply := self._ask(command)) not in replies:
+            replies.append(reply)
+            if len(replies) == 4:
+                raise self._error("gives replies that keep changing: check the controller's cable")
+        return reply
 
     def _status(self) -> Status:
         return Status.decode(self._ask(Command.STATUS))
@@ -140,7 +155,7 @@ class Axis:
         return _speeds.Stages(fast, slow, first_stage=0 if model == "sm10" else 1)
 
     def _look_up(self, command: Command, table: tuple[int, ...]) -> int:
-        if (code := self._ask(command)[0]) >= len(table):
+        if (code := self._ask_twice(command)[0]) >= len(table):
             raise self._error(f"has the unknown {command.name.lower()} code {code}: set full_step_um")
         return table[code]
 

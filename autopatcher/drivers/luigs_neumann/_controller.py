@@ -111,7 +111,6 @@ class MotorController:
             for drive in self._drives.values():
                 drive.stop()
         for axis in self._axes():
-            axis.forget_speeds()
             axis.require_power()
 
     def close(self) -> None:

@@ -10,7 +10,7 @@ class MicroManagerSettings(Settings):
 
     route: Literal["attach", "pymmcore-plus", "pycromanager", "emulator"] = Field(
         "attach",
-        description="attach to a running Micro-Manager, load it with pymmcore-plus or pycromanager, or emulator",
+        description="attach to a running one, load it with pymmcore-plus or pycromanager, or emulator",
     )
     port: int = ranged(4827, 1, 65_535, "For attach: the port of Micro-Manager's server on this computer")
     config_file: str = Field("", description="For loading: the microscope's hardware configuration (.cfg)")

@@ -53,7 +53,7 @@ class Board:
         self._version = f"{found.product}, NI-DAQmx {found.driver_version}"
         self._valves = ValveLines(self.name, self._library, wirings, self.traffic)
         try:
-            self._inputs = self._start_inputs()
+            self._inputs = self._start_inputs(after_gap=False)
         except BaseException:
             with suppress(DeviceError):
                 self._valves.close()
@@ -74,9 +74,7 @@ class Board:
             self._valves.refresh()
             return
         self._inputs.close()
-        inputs = self._start_inputs()
-        inputs.mark_gap()
-        self._inputs = inputs
+        self._inputs = self._start_inputs(after_gap=True)
 
     def close(self) -> None:
         try:
@@ -86,9 +84,17 @@ class Board:
         finally:
             self._inputs.close()
 
-    def _start_inputs(self) -> InputStream:
+    def _start_inputs(self, *, after_gap: bool) -> InputStream:
         self._valves.make_safe()
-        return InputStream(self.name, self._library, self._wirings, self._clock, self.traffic, self._go_safe)
+        return InputStream(
+            self.name,
+            self._library,
+            self._wirings,
+            self._clock,
+            self.traffic,
+            self._go_safe,
+            after_gap=after_gap,
+        )
 
     def _go_safe(self) -> None:
         with suppress(DeviceError):

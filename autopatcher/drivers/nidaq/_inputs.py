@@ -40,6 +40,8 @@ class InputStream:
         clock: Clock,
         traffic: TrafficLog,
         on_fault: Callable[[], None],
+        *,
+        after_gap: bool,
     ) -> None:
         self.fault: DeviceError | None = None
         self._name = name
@@ -49,7 +51,7 @@ class InputStream:
         self._on_fault = on_fault
         self._lock = threading.Lock()
         self._blocks = [deque[SampleBlock]() for _ in wirings]
-        self._closing = self._gap = False
+        self._closing, self._gap = False, after_gap
         self._rate_hz = self._origin_s = self._end_s = 0.0
         self._taken = 0
         self._started: Future[None] = Future()
@@ -167,10 +169,3 @@ class InputStream:
             tank_pressure_v=tank,
             after_gap=self._gap,
         )
-
-    def mark_gap(self) -> None:
-        """Say that samples were lost before this stream began."""
-        with self._lock:
-            for blocks in self._blocks:
-                blocks.clear()
-            self._gap = True
