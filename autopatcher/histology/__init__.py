@@ -1,0 +1,1 @@
+"""Every neuron of a stained section, its depth and its cortical layer."""
