@@ -1,24 +1,27 @@
 """Following a cell in depth, from a small focus stack."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from autopatcher.core import Image, Vector, VectorLike, vector
-from autopatcher.vision.tracking._patch import Target, band_pass, cut, relief
+from autopatcher.vision.tracking._patch import Patch, Target, band_pass, cut, relief
 from autopatcher.vision.tracking._settings import TrackingSettings
 from autopatcher.vision.tracking._template import Template, cell_weights
 
-_FINE_UM, _COARSE_UM = 0.2, 0.35
+_FINE_UM, _COARSE_UM = 0.1, 0.3
 _EDGE_UM, _ALONG_EDGE_UM, _AGREEMENT_UM = 1.2, 2.0, 1.5
 _WIDTHS_UM = (1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7)
 _BEYOND_UM = 3.0
+_LEAN_UM = 2.0
 _MARGIN = 4
 _FEWEST_PLANES = 3
 _FOUND_SHARE = 1.3
 """Times `least_likeness`: among several planes one looks similar by chance more easily."""
+
+_Planes = list[tuple[Image, Image | None]]
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class DepthShift:
     confidence: float
     """Correlation of the best plane with the reference; halved if the cell is not `bracketed`."""
     bracketed: bool
-    """False if the cell lies at the stack's end or beyond it: check again around `z_um`."""
+    """False if the cell lies near the stack's end or beyond it: check again around `z_um`."""
 
 
 class DepthTracker:
@@ -67,8 +70,16 @@ class DepthTracker:
         middle = len(planes) // 2
         patch = relief(*planes[middle], target.centre_px, self._search, target)
         self._template = Template(patch, target.centre_px, self._weights)
-        self._details, self._visible = self._fine_detail(planes, target.centre_px)
+        self._details, self._visible = self._fine_detail(planes, target.centre_px, self._half)
         self._membrane, self._edginess = _long_edges(self._details[middle], target.pitch_um)
+        self._gain = 1 / (float(self._membrane.std()) + 1e-12)
+        rim = Patch(
+            self._membrane * self._gain,
+            self._visible,
+            target.centre_px - self._half * target.binning,
+            target.binning,
+        )
+        self._rim = Template(rim, target.centre_px, self._weights * self._edginess)
         x, y = target.centre_px.tolist()
         self._last = (float(self._heights_um[middle]), 0.0, x, y)
 
@@ -101,31 +112,41 @@ class DepthTracker:
         if not best.convinces(_FOUND_SHARE * self._settings.least_likeness):
             return DepthShift(height_um, shift_um, 0, x, y, lost=True, confidence=0.0, bracketed=False)
 
-        details, visible = self._fine_detail(planes, best.centre_px)
+        centre_px = self._centre_of_membrane(planes, best.centre_px)
+        details, visible = self._fine_detail(planes, centre_px, self._half)
         weights = self._weights * self._edginess * visible * self._visible * self._agreement(details)
         height_um = self._sharpest_um(details, heights_um, weights)
         shift_um = height_um - self._sharpest_um(self._details, self._heights_um, weights)
-        x, y = best.centre_px.tolist()
+        x, y = centre_px.tolist()
         self._last = (height_um, shift_um, x, y)
-        inner_um = (heights_um[[0, -1]] + heights_um[[1, -2]]) / 2
-        bracketed = bool(inner_um[0] <= height_um <= inner_um[1])
+        bracketed = bool(abs(height_um - heights_um[[0, -1]].mean()) <= np.ptp(heights_um) / 3)
         direction = _direction(self._details[len(self._details) // 2], details, weights)
         confidence = best.likeness if bracketed else best.likeness / 2
         return DepthShift(height_um, shift_um, direction, x, y, False, confidence, bracketed)
 
-    def _fine_detail(
-        self, planes: list[tuple[Image, Image | None]], centre_px: Vector
-    ) -> tuple[Image, Image]:
+    def _centre_of_membrane(self, planes: _Planes, near_px: Vector) -> Vector:
+        """The best match may lean towards the clutter, which need not have moved as far as the cell."""
+        half = self._half + self._target.samples(_LEAN_UM)
+        details, visible = self._fine_detail(planes, near_px, half)
+        mean = Patch(
+            details.mean(axis=0) * self._gain,
+            visible,
+            near_px - half * self._target.binning,
+            self._target.binning,
+        )
+        return self._rim.find(mean, near_px, self._target.pixels(_LEAN_UM)).centre_px
+
+    def _fine_detail(self, planes: _Planes, centre_px: Vector, half: int) -> tuple[Image, Image]:
         """The finest relief of each plane, relative to its light; and what is visible in all of them."""
-        details, visible = [], np.ones_like(self._weights)
-        for plane in planes:
-            patch = cut(*plane, centre_px, self._half + _MARGIN, self._target.binning).around(
-                centre_px, self._half
-            )
+        patches = [cut(*plane, centre_px, half + _MARGIN, self._target.binning) for plane in planes]
+        details, visible = [], []
+        for patch in patches:
             light = float(np.abs(patch.values).sum()) / max(float(patch.visible.sum()), 1) or 1.0
-            details.append(band_pass(patch.values / light, patch.visible, _FINE_UM, _COARSE_UM, self._target))
-            visible *= patch.visible
-        return np.array(details), visible
+            detail = band_pass(patch.values / light, patch.visible, _FINE_UM, _COARSE_UM, self._target)
+            aligned = replace(patch, values=detail).around(centre_px, half)
+            details.append(aligned.values)
+            visible.append(aligned.visible)
+        return np.array(details), np.prod(visible, axis=0)
 
     def _agreement(self, details: Image) -> Image:
         """Which edges have come along with the cell. A vessel or a neighbour beside it has not."""
@@ -150,7 +171,7 @@ class DepthTracker:
 
 def _in_order(
     stack: Image, z_um: float | VectorLike, masks: Image | Sequence[Image] | None
-) -> tuple[list[tuple[Image, Image | None]], Vector]:
+) -> tuple[_Planes, Vector]:
     """Each plane with its mask, from the bottom up. One mask may serve all planes."""
     planes, heights_um = stack.reshape(-1, *stack.shape[-2:]), np.atleast_1d(np.asarray(z_um, np.float64))
     if len(planes) != len(heights_um):

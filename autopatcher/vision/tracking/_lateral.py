@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 from autopatcher.core import Image, Vector, length, vector
 from autopatcher.vision.tracking._features import Features
-from autopatcher.vision.tracking._patch import Patch, Target, is_inside, relief
+from autopatcher.vision.tracking._patch import Patch, Target, is_inside, relief, with_glare_limit
 from autopatcher.vision.tracking._settings import TrackingSettings
 from autopatcher.vision.tracking._template import Match, Template, cell_weights
 
-_USUAL_STEP_UM = 4.0
+_USUAL_STEP_UM = 3.5
 _NEAR_UM = 1.0
 _UNBROKEN_LIKENESS = 0.6
-_FAINT_SHARE, _JUMP_SHARE, _ANYWHERE_SHARE = 0.6, 1.5, 2.0
+_FAINT_SHARE, _RETURN_SHARE, _JUMP_SHARE, _ANYWHERE_SHARE = 0.7, 1.4, 1.8, 2.4
 """Times `least_likeness`. The more places are tried, the likelier it is that one looks similar by chance."""
 
 
@@ -44,10 +44,11 @@ class LateralTracker:
         pipette_mask: Image | None = None,
     ) -> None:
         self._settings = settings = settings or TrackingSettings()
-        self._target = target = Target.given(cell_px, first_image.shape, pixel_size_um, settings)
+        target = Target.given(cell_px, first_image.shape, pixel_size_um, settings)
         self._weights = cell_weights(target)
         self._window = target.samples(settings.window_um / 2)
         self._half = max(self._window, len(self._weights) // 2) + target.samples(settings.search_um) + 1
+        self._target = target = with_glare_limit(first_image, pipette_mask, self._half, target)
         self._centre_px, self._lost = target.centre_px, False
         patch = relief(first_image, pipette_mask, self._centre_px, self._half, target)
         self._first = self._latest = Template(patch, self._centre_px, self._weights)
@@ -77,10 +78,10 @@ class LateralTracker:
     def _find_near(self, patch: Patch) -> Match | None:
         least, reach_px = self._settings.least_likeness, self._target.pixels(self._settings.search_um)
         match = self._first.find(patch, self._centre_px, reach_px)
-        usual = not self._lost and length(match.centre_px - self._centre_px) <= self._target.pixels(
-            _USUAL_STEP_UM
-        )
-        if match.convinces(least if usual else _JUMP_SHARE * least):
+        if match.convinces(_JUMP_SHARE * least):
+            return match
+        match = self._first.find(patch, self._centre_px, self._target.pixels(_USUAL_STEP_UM))
+        if match.convinces(_RETURN_SHARE * least if self._lost else least):
             return match
         # A cell that fades or changes slowly still looks as it did a moment ago.
         step = self._latest.find(patch, self._centre_px, reach_px)
@@ -95,4 +96,4 @@ class LateralTracker:
         match = self._first.find(
             relief(image, mask, middle_px, half, self._target), middle_px, length(middle_px)
         )
-        return match if match.convinces(min(_ANYWHERE_SHARE * self._settings.least_likeness, 0.95)) else None
+        return match if match.convinces(_ANYWHERE_SHARE * self._settings.least_likeness) else None

@@ -1,16 +1,20 @@
-"""Where a pipette hides the tissue, from its calibrated position."""
+"""Where a pipette hides the tissue: from its calibrated position, or by template matching."""
 
 import math
 
 import cv2
 import numpy as np
 
-from autopatcher.core import Image
+from autopatcher.core import Image, vector
+from autopatcher.vision.tracking._patch import Target, relief
+from autopatcher.vision.tracking._template import Template
 
 _MARGIN_UM = 1.0
 _SPREAD_PER_UM = 0.2
 """How much wider the shadow gets on each side, per µm of defocus."""
 _POINTS = 48
+_TEMPLATE_UM, _SEARCH_UM = 8.0, 10.0
+_LEAST_LIKENESS = 0.4
 
 
 def pipette_mask(
@@ -46,3 +50,27 @@ def pipette_mask(
         rims_px = np.column_stack([rims_um.real, rims_um.imag]) / pixel_size_um + tip_px
         cv2.fillConvexPoly(mask, cv2.convexHull(np.rint(rims_px).astype(np.int32)), 1)
     return mask.view(bool)
+
+
+class PipetteFollower:
+    """Keeps a mask on a pipette that only slides in the picture (Lee and Rozell, section 2.2)."""
+
+    def __init__(
+        self, first_image: Image, tip_px: tuple[float, float], yaw_deg: float, target: Target
+    ) -> None:
+        self._tip_px, self._yaw_deg, self._target = vector(tip_px), yaw_deg, target
+        half = target.samples(_TEMPLATE_UM)
+        self._half = half + target.samples(_SEARCH_UM)
+        glass = pipette_mask((2 * half + 1,) * 2, (half, half), yaw_deg, target.pitch_um)
+        patch = relief(first_image, None, self._tip_px, self._half, target)
+        self._template = Template(patch, self._tip_px, glass.astype(np.float32))
+
+    def mask(self, image: Image) -> Image | None:
+        """None if the pipette cannot be seen near where it was."""
+        patch = relief(image, None, self._tip_px, self._half, self._target)
+        match = self._template.find(patch, self._tip_px, self._target.pixels(_SEARCH_UM))
+        if match.likeness < _LEAST_LIKENESS:
+            return None
+        self._tip_px = match.centre_px
+        x, y = self._tip_px.tolist()
+        return pipette_mask(image.shape, (x, y), self._yaw_deg, self._target.pixel_size_um)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -14,7 +14,8 @@ _PITCH_UM, _FINEST_PITCH_UM, _COARSEST_PITCH_UM = 0.33, 0.22, 0.5
 _MOST_SAMPLES_ACROSS = 90
 _FEWEST_PIXELS_ACROSS = 6
 _GRAIN_UM, _SHADING_UM, _GLARE_UM = 0.25, 0.9, 1.0
-_LOUDEST = 3.0
+_GLARE_RATIO, _LEAST_GLARE = 1.6, 2.5
+_LOUDEST = 2.0
 """Contrast is limited to this many times the tissue's usual one, so that glass cannot outshout a cell."""
 
 
@@ -26,6 +27,8 @@ class Target:
     radii_px: Vector
     pixel_size_um: float
     binning: int
+    glare_limit: float = math.inf
+    """Relief stronger than this is taken for glass."""
 
     @classmethod
     def given(
@@ -126,13 +129,31 @@ def band_pass(values: Image, visible: Image, fine_um: float, coarse_um: float, t
 
 def relief(image: Image, mask: Image | None, centre_px: Vector, half: int, target: Target) -> Patch:
     """Band-passed, in units of the tissue's usual contrast, and 0 where nothing is visible."""
+    patch, loudness = _plain_relief(image, mask, centre_px, half, target)
+    visible = patch.visible * (loudness <= target.glare_limit) if mask is None else patch.visible
+    return replace(patch, values=patch.values * visible / np.hypot(1, loudness / _LOUDEST), visible=visible)
+
+
+def with_glare_limit(first_image: Image, mask: Image | None, half: int, target: Target) -> Target:
+    """Whatever is later much bolder than anything on the cell is a pipette, where no mask says otherwise."""
+    patch, loudness = _plain_relief(first_image, mask, target.centre_px, half, target)
+    x, y = np.minimum(target.radii_px / target.binning, half).astype(int)
+    on_cell = (loudness * patch.visible)[half - y : half + y + 1, half - x : half + x + 1]
+    return replace(target, glare_limit=max(_GLARE_RATIO * float(on_cell.max()), _LEAST_GLARE))
+
+
+def _plain_relief(
+    image: Image, mask: Image | None, centre_px: Vector, half: int, target: Target
+) -> tuple[Patch, Image]:
+    """The relief and its local root mean square."""
     patch = cut(image, mask, centre_px, half, target.binning)
-    visible, seen = patch.visible, patch.visible > 0
+    seen = patch.visible > 0
     grey = patch.values[seen]
     if not grey.size or grey.min() == grey.max():
-        return Patch(0 * visible, 0 * visible, patch.origin_px, patch.binning)
-    level = (patch.values - grey.mean()) / np.ptp(grey)
-    band = band_pass(level, visible, _GRAIN_UM, _SHADING_UM, target)
+        blank = np.zeros_like(patch.values)
+        return replace(patch, values=blank, visible=blank), blank
+    band = band_pass(
+        (patch.values - grey.mean()) / np.ptp(grey), patch.visible, _GRAIN_UM, _SHADING_UM, target
+    )
     band /= max(1.48 * float(np.median(np.abs(band[seen]))), 0.1 * float(band.std()), 1e-9)
-    band /= np.sqrt(1 + smoothed(band * band, visible, _GLARE_UM / target.pitch_um) / _LOUDEST**2)
-    return Patch(band, visible, patch.origin_px, patch.binning)
+    return replace(patch, values=band), np.sqrt(smoothed(band**2, patch.visible, _GLARE_UM / target.pitch_um))

@@ -9,6 +9,6 @@ class TrackingSettings(Settings):
     search_um: float = ranged(10.0, 1, 60, "How far the cell may move between two pictures.")
     reseed_share: float = ranged(0.1, 0, 1, "Features are chosen anew when less than this share is left.")
     reseed_count: int = ranged(10, 3, 100, "Features are chosen anew when no more than this many are left.")
-    least_likeness: float = ranged(0.3, 0.1, 0.9, "Correlation with its picture below which a cell is lost.")
+    least_likeness: float = ranged(0.25, 0.1, 0.9, "Correlation with its picture below which a cell is lost.")
     depth_planes: int = ranged(7, 5, 41, "Number of planes in a depth check.")
     depth_step_um: float = ranged(2.0, 0.25, 5, "Distance between the planes of a depth check.")

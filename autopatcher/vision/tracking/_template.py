@@ -9,8 +9,8 @@ from autopatcher.core import Image, Vector, vector
 from autopatcher.vision.tracking._patch import Patch, Target
 
 _RIM_UM = 2.5
-_LEAST_VISIBLE, _AMPLY_VISIBLE = 0.2, 0.7
-_LEAST_CLARITY = 4.5
+_LEAST_VISIBLE, _AMPLY_VISIBLE = 0.15, 0.6
+_LEAST_CLARITY = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +22,20 @@ class Match:
     """The standard deviation of the correlation with other places."""
 
     def convinces(self, least_likeness: float) -> bool:
-        return self.likeness >= max(least_likeness, min(_LEAST_CLARITY * self.chance, 0.7))
+        return self.likeness >= min(max(least_likeness, min(_LEAST_CLARITY * self.chance, 0.7)), 0.95)
+
+
+def beyond_oval(radii: Vector, half: int) -> Image:
+    """Roughly how many samples each point of an odd square lies outside the oval in its middle."""
+    y, x = np.ogrid[-half : half + 1, -half : half + 1]
+    beyond: Image = ((np.hypot(x / radii[0], y / radii[1]) - 1) * radii.min()).astype(np.float32)
+    return beyond
 
 
 def cell_weights(target: Target) -> Image:
     """An odd square of samples: 1 on the cell, fading to 0 just beyond its rim."""
-    radii = target.radii_px / target.binning
-    half = round(radii.max()) + target.samples(_RIM_UM)
-    y, x = np.ogrid[-half : half + 1, -half : half + 1]
-    beyond_um = (np.hypot(x / radii[0], y / radii[1]) - 1) * radii.min() * target.pitch_um
-    weights: Image = np.clip(2 - 2 * beyond_um / _RIM_UM, 0, 1).astype(np.float32)
+    radii, rim = target.radii_px / target.binning, target.samples(_RIM_UM)
+    weights: Image = np.clip(2 - 2 * beyond_oval(radii, round(radii.max()) + rim) / rim, 0, 1)
     return weights
 
 
