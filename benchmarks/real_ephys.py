@@ -106,10 +106,15 @@ def speed() -> None:
     print(f"  real sweep: {ours / abf.sweepCount:.2f} (pyabf Memtest {theirs / abf.sweepCount:.2f})")
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (pulses, events, approaches, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
+def run(*parts: Callable[[], None]) -> None:
+    """Run every part, or the one named by --only."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--only", choices=[part.__name__ for part in parts])
     only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    for part in parts:
+        if only in (None, part.__name__):
+            part()
+
+
+if __name__ == "__main__":
+    run(pulses, events, approaches, speed)

@@ -3,7 +3,6 @@
 Run from the checkout's root: python -m benchmarks.recording_features [--only references|types|allen|speed]
 """
 
-import argparse
 import tempfile
 import time
 import tracemalloc
@@ -19,7 +18,7 @@ from autopatcher.ephys.cell_types import CellType, CellTypeSettings, suggest_cel
 from autopatcher.ephys.features import CellFeatures, analyse_sweeps
 from autopatcher.io import read_table
 from autopatcher.io.recordings import Recording, RecordingWriter, Sweep, read_recording
-from benchmarks.real_ephys import DATA, cpu_ms
+from benchmarks.real_ephys import DATA, cpu_ms, run
 
 TYPES = DATA / "ephys-cell-types"
 FAMILIES = {"Pvalb": "Pvalb", "Lamp5": "Lamp5"} | dict.fromkeys(("IT", "ET", "CT", "NP"), "excitatory")
@@ -174,23 +173,14 @@ def speed() -> None:
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         print(f"  {name}, {sum(sweep.spike_count for sweep in found)} spikes:")
-        print(
-            f"    analyse_sweeps {cpu_ms(partial(analyse_sweeps, sweeps), 3):.0f} ({peak_mb:.1f} MB of arrays)"
-        )
+        print(f"    analyse_sweeps {cpu_ms(partial(analyse_sweeps, sweeps), 3):.0f} ({peak_mb:.1f} MB)")
         print(f"    eFEL on whole sweeps {cpu_ms(partial(plain_efel, sweeps, windows), 1):.0f}")
     with tempfile.TemporaryDirectory() as folder:
         writer, start = RecordingWriter(Path(folder, "a.h5"), Recording(())), time.perf_counter()
         for sweep in fast:
             writer.add(sweep)
-        print(
-            f"  keeping a 3 s sweep safe on disk: {(time.perf_counter() - start) / len(fast) * 1e3:.1f} wall ms"
-        )
+        print(f"  saving a 3 s sweep: {(time.perf_counter() - start) / len(fast) * 1e3:.1f} wall ms")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (references, types, allen, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for name in [only] if only else parts:
-        parts[name]()
+    run(references, types, allen, speed)

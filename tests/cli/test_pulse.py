@@ -84,4 +84,5 @@ def test_nwb_and_heka(sweeps, real_data):
     (resistor,) = sweeps(real_data("ephys-nwb") / "valid_v2_MIES-NWBv2-0655f7e4.nwb")
     assert resistor["total_mohm"] == pytest.approx(10, rel=0.05)
     steps = sweeps(real_data("ephys-heka") / "1.dat", "--series", "1")
-    assert [sweep["step_mv"] for sweep in steps] == pytest.approx([27 - 20 * n for n in range(11)])
+    assert [sweep["step_mv"] for sweep in steps[:9]] == pytest.approx([27 - 20 * n for n in range(9)])
+    assert [sweep["status"] for sweep in steps[9:]] == ["no_pulse"] * 2  # Over 150 mV is no test pulse.

@@ -54,7 +54,8 @@ class Suggestion:
 def suggest_cell_type(cell: CellFeatures, settings: CellTypeSettings | None = None) -> Suggestion:
     """The first class whose criteria the cell meets. A feature that was not measured meets none."""
     settings = settings or CellTypeSettings()
-    evidence = {kind: _weigh(cell, kind, settings) for kind in CellType if kind is not CellType.UNIDENTIFIED}
+    classes: list[CellType] = [kind for kind in CellType if kind is not CellType.UNIDENTIFIED]
+    evidence = {kind: _weigh(cell, kind, settings) for kind in classes}
     spare = {
         kind: getattr(settings, kind).allowed_misses - sum(not item.met for item in items)
         for kind, items in evidence.items()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from statistics import fmean, median
+from statistics import fmean, linear_regression, median
 
 import numpy as np
 
@@ -102,7 +102,9 @@ def _with_excitability(cell: CellFeatures, steps: list[SweepFeatures]) -> CellFe
         fi_curve=curve,
         rheobase_pa=rheobase_pa,
         max_rate_hz=max_rate_hz,
-        fi_slope_hz_per_pa=float(np.polyfit(*np.transpose(rising), 1)[0]) if len(rising) > 1 else None,
+        fi_slope_hz_per_pa=linear_regression([pa for pa, _ in rising], [hz for _, hz in rising]).slope
+        if len(rising) > 1
+        else None,
         depolarisation_block_pa=next((sweep.step_pa for sweep in steps if sweep.depolarisation_block), None),
     )
 
@@ -149,7 +151,7 @@ def _notes(
         yield "There is no current-clamp sweep, and these features need current clamp."
         return
     if any(sweep.holding_pa is None for sweep in clamped):
-        yield "The file does not give the stimulus of some sweeps: their spikes are counted over the whole sweep."
+        yield "The file does not give every stimulus: without one, spikes are counted over the whole sweep."
     if not steps:
         yield f"There is no current step of {settings.min_step_ms:g} ms or more: no rheobase or f-I curve."
     elif cell.rheobase_pa is None:
@@ -164,7 +166,7 @@ def _notes(
         yield f"Firing stops in depolarisation block at {cell.depolarisation_block_pa:g} pA."
     resistance = cell.input_resistance_mohm
     if resistance is None and steps:
-        yield "No pulse from the holding current is free of spikes: no input resistance, time constant or sag."
+        yield "No pulse from holding is free of spikes: no input resistance, time constant or sag."
     elif cell.tau_ms is None and steps:
         yield "No hyperpolarising response follows an exponential: no time constant."
     if resistance is not None and not _PLAUSIBLE_MOHM[0] <= resistance <= _PLAUSIBLE_MOHM[1]:

@@ -141,9 +141,11 @@ def _test_steps(family: dict[int, Levels]) -> dict[int, Level]:
     common = {edge for edge, count in counts.items() if 2 * count >= max(counts.values())}
     members = {}
     if (onset := _onset(list(family.values()), sorted(common))) is not None:
+        edges = {number: {level.start for level in levels[1:]} for number, levels in family.items()}
+        # A step that equals the level before it has no edge, but the rest of its sweep is familiar.
+        familiar = set().union(*(own for own in edges.values() if onset in own))
         for number, levels in family.items():
-            edges = {level.start for level in levels[1:]}
-            if onset < levels[-1].stop and (onset in edges or edges <= common):
+            if onset < levels[-1].stop and edges[number] <= familiar:
                 members[number] = _from(levels, onset)
     stops = Counter(step.stop for step in members.values() if step.pa)
     if not stops:
@@ -159,8 +161,9 @@ def _test_steps(family: dict[int, Levels]) -> dict[int, Level]:
 
 
 def _onset(family: list[Levels], edges: list[int]) -> int | None:
-    """The first long level that changes from sweep to sweep; if none does, the longest that is not holding."""
-    varying, steady = {}, {}
+    """The first long level that changes from sweep to sweep; failing that, the longest pulse."""
+    varying: dict[int, float] = {}
+    steady: dict[int, float] = {}
     for edge in edges:
         levels = [_from(levels, edge) for levels in family if edge < levels[-1].stop]
         starting = [level for levels in family for level in levels if level.start == edge and level.pa]

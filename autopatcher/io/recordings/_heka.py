@@ -124,7 +124,7 @@ def _samples(path: Path, trace: Any) -> Vector:
             file.seek(offset)
             raw += file.read(size)
     order = "<" if trace.DataKind["IsLittleEndian"] else ">"
-    values = np.frombuffer(raw, order + _SAMPLE_TYPES[trace.DataFormat]).astype(float)
+    values: Vector = np.frombuffer(raw, order + _SAMPLE_TYPES[trace.DataFormat]).astype(float)
     unit = parse_unit(trace.YUnit)
     return values * float(trace.DataScaler * (unit.scale if unit else 1))
 

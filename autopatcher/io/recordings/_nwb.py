@@ -6,7 +6,7 @@ Read with h5py: pynwb cannot open NWB 1, and replaces a series's stored unit by 
 import re
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -45,7 +45,8 @@ class _Trace:
         )
         # A float32 1e-12 is not quite 1e-12.
         gain = float(f"{conversion:.7g}") * self.unit.scale
-        return np.asarray(data, dtype=float).squeeze() * gain + offset * self.unit.scale
+        values: Vector = np.asarray(data, dtype=float).squeeze()
+        return values * gain + offset * self.unit.scale
 
 
 def text(value: Any) -> str:
@@ -133,7 +134,17 @@ def _load(file: Any, traces: list[_Trace], monitors: list[_Trace], *, alone: boo
         simulated="simulated" in text(file.get("general/keywords", "")).lower().split(),
         metadata={"electrode": traces[0].electrode, "description": description},
     )
-    return mend_units(recording)
+    recording = mend_units(recording)
+    return replace(recording, sweeps=tuple(map(_with_bias, recording.sweeps, traces)))
+
+
+def _with_bias(sweep: Sweep, trace: _Trace) -> Sweep:
+    """The amplifier adds its bias to a command that rests at zero. Some writers store it in pA."""
+    if sweep.mode is ClampMode.VOLTAGE or sweep.stimulus is None or sweep.holding:
+        return sweep
+    bias = _number(trace.group.get("bias_current"), 0.0)
+    bias_pa = bias * 1e12 if abs(bias) < 1e-6 else bias
+    return replace(sweep, stimulus=sweep.stimulus + bias_pa, holding=bias_pa)
 
 
 def _tabled_stimuli(file: Any) -> dict[str, str]:
@@ -179,17 +190,12 @@ def _sweep(trace: _Trace, command: _Trace | None, measured: _Trace | None) -> Sw
             return None
         values = other.samples()
         places = np.arange(len(response)) * (_rate_hz(other.group) / rate_hz)
-        return values[np.minimum(places.astype(int), len(values) - 1)]
+        return np.asarray(values.take(places.astype(int), mode="clip"))
 
     stimulus, monitor = aligned(command), aligned(measured)
     if stimulus is None:
         stimulus = np.zeros(len(response)) if "IZero" in trace.kind else monitor
     holding = float(stimulus[0]) if stimulus is not None else 0.0
     mode = trace.unit.mode_as_response
-    # The amplifier adds its bias to a command that rests at zero. Some writers store it in pA.
-    bias = _number(trace.group.get("bias_current"), 0.0)
-    if mode is ClampMode.CURRENT and command and stimulus is not None and holding == 0:
-        holding = bias * 1e12 if abs(bias) < 1e-6 else bias
-        stimulus = stimulus + holding
     protocol = _field(trace.group, "stimulus_description") or _field(trace.group, "aibs_stimulus_name")
     return Sweep(mode, rate_hz, response, stimulus, holding, trace.start_s, protocol, monitor=monitor)
