@@ -1,6 +1,7 @@
 """The linear image formation model: a DIC image is the blurred slope of the optical path along the shear."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from autopatcher.core import Image
 
 Plane = NDArray[np.float32]
+Progress = Callable[[float], None]
 
 
 def dic_kernel(shear_deg: float, sigma_px: float = 0.5) -> Plane:
@@ -39,4 +41,19 @@ def as_plane(values: Image) -> Plane:
 
 
 def rms(values: Image) -> float:
-    return math.sqrt(np.mean(np.square(values), dtype=np.float64))
+    return math.sqrt(np.mean(np.square(values, dtype=np.float64)))
+
+
+def sample_planes(image: Image) -> list[Image]:
+    """Up to five planes, spread through a stack (z, y, x); or the one image (y, x)."""
+    planes = image.reshape(-1, *image.shape[-2:])
+    return [planes[index] for index in np.unique((np.arange(0.1, 1, 0.2) * len(planes)).astype(int))]
+
+
+def shrunk(image: Image, factor: int) -> Plane:
+    """The means of blocks of `factor` × `factor` pixels. Rows and columns that fill no block are dropped."""
+    import cv2
+
+    height, width = (size // factor for size in image.shape)
+    whole = as_plane(image[: height * factor, : width * factor])
+    return as_plane(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA))

@@ -7,13 +7,15 @@ import numpy as np
 
 from autopatcher.core import Image
 from autopatcher.vision.dic._background import remove_background
-from autopatcher.vision.dic._model import Plane, as_plane, dic_kernel
+from autopatcher.vision.dic._model import Plane, as_plane, dic_kernel, rms, sample_planes, shrunk
+from autopatcher.vision.dic._solver import solve_tv
 
 _SECTORS = 90
 _RINGS_RAD_PER_PX = np.geomspace(0.06, 1.5, 9)
-_MOST_PLANES = 5
 _CLEAR_CONTRAST = 0.12
-_CLEAR_SKEW = 0.3
+_CLEAR_PREFERENCE = 0.03
+_SIGN_SIDE_PX = 300
+_SIGN_DOUBT = "the opposite direction fits about as well"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,11 @@ class ShearEstimate:
     angle_deg: float
     doubt: str = ""
 
+    @property
+    def has_axis(self) -> bool:
+        """Whether the angle is sound, at least but for its sign."""
+        return self.doubt in ("", _SIGN_DOUBT)
+
 
 def estimate_shear(image: Image) -> ShearEstimate:
     """The shear of a raw DIC image (y, x) or stack (z, y, x).
@@ -30,19 +37,21 @@ def estimate_shear(image: Image) -> ShearEstimate:
     DIC passes nothing at right angles to the shear, so the axis is read from the trough in the power
     spectrum. The sign is the one that makes the objects denser than their surroundings.
     """
-    planes = image.reshape(-1, *image.shape[-2:])
-    chosen = np.unique(np.linspace(0, len(planes) - 1, 2 * _MOST_PLANES + 1)[1::2].round().astype(int))
-    reliefs = [relief for index in chosen if (relief := remove_background(planes[index])).any()]
+    return shear_of_reliefs([remove_background(plane) for plane in sample_planes(image)])
+
+
+def shear_of_reliefs(reliefs: list[Plane]) -> ShearEstimate:
+    reliefs = [relief / size for relief in reliefs if (size := rms(relief))]
     if not reliefs:
         return ShearEstimate(0.0, "the image is blank")
     axis_deg, contrast = _trough(np.mean([_log_power_by_direction(relief) for relief in reliefs], axis=0))
-    skew = float(np.mean([_skew(relief, axis_deg) for relief in reliefs]))
+    preference = float(np.mean([_preference(relief, axis_deg) for relief in reliefs]))
     doubt = ""
     if contrast < _CLEAR_CONTRAST:
         doubt = "the image shows no clear DIC relief"
-    elif abs(skew) < _CLEAR_SKEW:
-        doubt = "the opposite direction fits about as well"
-    return ShearEstimate(round(axis_deg + 180 * (skew < 0), 2) % 360, doubt)
+    elif abs(preference) < _CLEAR_PREFERENCE:
+        doubt = _SIGN_DOUBT
+    return ShearEstimate(round(axis_deg + 180 * (preference < 0), 2) % 360, doubt)
 
 
 def _log_power_by_direction(relief: Plane) -> Image:
@@ -88,14 +97,21 @@ def _trough(profile: Image) -> tuple[float, float]:
     return float(axes_deg[fits.argmax()]), float(fits.max())
 
 
-def _skew(relief: Plane, axis_deg: float) -> float:
-    """Positive if a rough reconstruction has more peaks than pits."""
-    import cv2
+def _preference(relief: Plane, axis_deg: float) -> float:
+    """From -1 to 1: how much better dense objects explain the image along this direction than against it."""
+    from autopatcher.vision.dic._iterative import tv_energy
 
-    from autopatcher.vision.dic._linear import yin
-
-    factor = math.ceil(max(relief.shape) / 512) if min(relief.shape) >= 256 else 1
-    small = as_plane(cv2.resize(relief, None, fx=1 / factor, fy=1 / factor, interpolation=cv2.INTER_AREA))
-    rough = yin(small, dic_kernel(axis_deg), smoothness=0.05, sparsity=0.003).astype(np.float64)
-    rough -= rough.mean()
-    return float(np.mean(rough * rough * rough) / (rough.std() ** 3 + 1e-30))
+    factor = max(1, min(math.ceil(max(relief.shape) / _SIGN_SIDE_PX), min(relief.shape) // 32))
+    small, kernel = shrunk(relief, factor), dic_kernel(axis_deg)
+    weight, sparsity = 0.2 * rms(small), 0.01 * rms(small)
+    along, against = (
+        tv_energy(
+            solve_tv(image, kernel, weight, None, True, 12, sparsity=sparsity),
+            image,
+            kernel,
+            weight,
+            sparsity,
+        )
+        for image in (small, -small)
+    )
+    return (against - along) / (against + along or 1.0)

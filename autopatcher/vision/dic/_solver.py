@@ -4,19 +4,16 @@ The kernel and the gradient act in space, with nothing assumed beyond the border
 preconditions each step, so its periodic wrap cannot reach the minimiser.
 """
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from autopatcher.core import Image
 from autopatcher.vision.dic._device import gpu_device
-from autopatcher.vision.dic._model import Plane, as_plane, rms
+from autopatcher.vision.dic._model import Plane, Progress, as_plane, rms
 
 if TYPE_CHECKING:
     from autopatcher.vision.dic._problem import Iteration, Problem
-
-Progress = Callable[[float], None]
 
 # A small penalty places the edges quickly and a large one levels the plateaus, so it grows meanwhile.
 _FIRST_PENALTY, _LAST_PENALTY = 0.5, 30.0
@@ -39,7 +36,7 @@ def solve_tv(
     device: str | None = None,
     progress: Progress | None = None,
 ) -> Plane:
-    """Minimise ½‖known · (kernel ∗ x − image)‖² + Σ weight · |∇x| + Σ sparsity · x.
+    """Minimise ½‖known · (kernel * x − image)‖² + Σ weight · |∇x| + Σ sparsity · x.
 
     This is eq. 2.3 and 2.22 of Koós 2019 and eq. 1 of Lee and Rozell. ∇ takes forward differences.
 
