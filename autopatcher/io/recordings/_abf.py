@@ -18,6 +18,7 @@ _VARIABLE_LENGTH, _EPISODIC = 1, 5
 _FROM_EPOCHS, _FROM_FILE = 1, 2
 _FIRST_EPOCH_PARAMETER = 21
 _ABF1_HOLDING_AT, _ABF1_SOURCE_AT, _ABF1_SHORT_HEADER = 1394, 1438, 2048
+_ABF1_USER_LISTS_AT = 3360
 _ABF1_SHORT_EPOCHS = {
     "nEpochType": ("<10h", 1444),
     "fEpochInitLevel": ("<10f", 1464),
@@ -38,7 +39,7 @@ def abf_series(path: Path) -> list[Series]:
     if abf.dataByteStart + abf.dataPointCount * abf.dataPointByteSize > path.stat().st_size:
         raise InputError(f"{path} is truncated: it ends before its last sweep")
     if abf.abfVersion["major"] == 1:
-        _mend_abf1_header(abf, read_bytes(path, limit=_ABF1_SHORT_HEADER))
+        _mend_abf1_header(abf, read_bytes(path, limit=abf.dataByteStart))
     inputs, outputs = _electrical(abf.adcUnits), _electrical(abf.dacUnits)
     if not inputs:
         raise InputError(f"{path} records no voltage or current; its units are {', '.join(abf.adcUnits)}")
@@ -53,7 +54,7 @@ def abf_series(path: Path) -> list[Series]:
 
 
 def _mend_abf1_header(abf: Any, header: bytes) -> None:
-    """pyabf takes the first epoch for the holding level, and seeks epochs where old files have samples."""
+    """pyabf misreads the holding level and user lists, and seeks epochs where old files have samples."""
     abf.holdingCommand = list(struct.unpack_from("<4f", header, _ABF1_HOLDING_AT))
     if abf.dataByteStart <= _ABF1_SHORT_HEADER:
         source, active = struct.unpack_from("<2h", header, _ABF1_SOURCE_AT)
@@ -62,6 +63,9 @@ def _mend_abf1_header(abf: Any, header: bytes) -> None:
         fields.nWaveformEnable, abf.userListEnable = [active == 0, active == 1], []
         for name, (layout, offset) in _ABF1_SHORT_EPOCHS.items():
             setattr(fields, name, struct.unpack_from(layout, header, offset) * 2)
+    else:
+        lists = struct.unpack_from("<8h", header, _ABF1_USER_LISTS_AT)
+        abf.userListEnable, abf.userListParamToVary = lists[:4], lists[4:]
 
 
 def _electrical(names: list[str]) -> Units:

@@ -16,7 +16,7 @@ from autopatcher.io.recordings import list_series, read_recording
 STEP = np.repeat([0.0, 1.0, 0.0], 100)
 
 
-def abf1(path, long_header):
+def abf1(path, long_header, *changes):
     """Three sweeps at -60 mV, under a holding current of -10 pA with steps of 50, 75 and 100 pA."""
     writeABF1(np.full((3, 6400), -60.0), str(path), 20_000, units="mV")
     raw = bytearray(path.read_bytes())
@@ -27,7 +27,7 @@ def abf1(path, long_header):
         fields += [("f", 2348, 50), ("f", 2428, 25), ("i", 2508, 2000)]
     else:
         fields += [("h", 1438, 1), ("h", 1444, 1), ("f", 1464, 50), ("f", 1504, 25), ("h", 1544, 2000)]
-    for form, offset, value in fields:
+    for form, offset, value in (*fields, *changes):
         struct.pack_into(f"<{form}", raw, offset, value)
     path.write_bytes(raw)
     return path
@@ -40,6 +40,27 @@ def test_abf_1(tmp_path, long_header):
         [-10, level, level, -10] for level in (50, 75, 100)
     ]
     assert (sweeps[0].mode, sweeps[0].holding, sweeps[0].response[5]) == ("IC", -10, approx(-60, abs=0.01))
+
+
+@pytest.mark.parametrize("enabled", [0, 1])
+def test_a_user_list_overrides_the_epochs_only_when_on(tmp_path, enabled):
+    path = abf1(tmp_path / "a.abf", True, ("h", 3360, enabled), ("h", 3368, 21))
+    assert (read_recording(path).sweeps[0].stimulus is None) == enabled
+
+
+@pytest.mark.parametrize("playing", [0, 1])
+def test_the_monitor_may_be_the_first_channel(tmp_path, playing):
+    two_channels = [
+        ("h", 120, 2),
+        ("h", 410, 0),
+        ("h", 412, 1),
+        ("8s", 602, b"pA      "),
+        ("h", 2296, playing),
+    ]
+    path = abf1(tmp_path / "a.abf", True, *two_channels)
+    assert [(info.channel, info.modes[0]) for info in list_series(path)] == [(1, "IC")]
+    sweep = read_recording(path).sweeps[0]
+    assert (sweep.monitor[500], sweep.stimulus[500]) == approx((-60, 50 if playing else -60), abs=0.01)
 
 
 def nwb(path, volts=1e-3, amperes=1e-12):
