@@ -98,7 +98,7 @@ class BoundaryTracker:
         return replace(patch, values=((patch.values - plane) * seen).astype(np.float32))
 
 
-def otsu_contour(path: Image, oval: Image) -> Vector | None:
+def otsu_contour(path: Image, oval: Image, least_overlap: float = _LEAST_OVERLAP) -> Vector | None:
     """The outline (n, 2) of the region above Otsu's threshold that overlaps `oval` most, if any does enough."""
     grey = (path * (255 / max(float(path.max()), 1e-20))).astype(np.uint8)
     _, dense = cv2.threshold(grey, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
@@ -110,7 +110,7 @@ def otsu_contour(path: Image, oval: Image) -> Vector | None:
     if count < 2:
         return None
     region = labels == 1 + np.bincount(labels[oval], minlength=count)[1:].argmax()
-    if (region & oval).sum() < _LEAST_OVERLAP * (region | oval).sum():
+    if (region & oval).sum() < least_overlap * (region | oval).sum():
         return None
     finer = cv2.resize(cv2.GaussianBlur(region.astype(np.float32), (0, 0), 1), None, fx=_FINER, fy=_FINER)
     contours, _ = cv2.findContours((finer > 0.5).astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)

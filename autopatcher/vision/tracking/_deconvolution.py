@@ -30,8 +30,6 @@ class Deconvolver:
         outside = cv2.distanceTransform((~oval).astype(np.uint8), cv2.DIST_L2, 3)
         self._sparsity = _SPARSITY + _SPARSITY_OUTSIDE * (outside / _OVAL_BLUR) ** 2
         self._path: Image = np.zeros(oval.shape, np.float32)
-        self.explained = 0.0
-        """How much of the last filtered picture the cell accounts for."""
         self._filter = Prefilter(len(oval), self._kernel, np.sqrt(oval.sum() / np.pi))
 
     def forget(self) -> None:
@@ -48,7 +46,6 @@ class Deconvolver:
                 data, self._kernel, weights, known, True, _ITERATIONS, path, sparsity=self._sparsity
             )
             edges = _slope(path) / (float(np.quantile(path[self._oval], 0.75)) + 1e-6)
-        self.explained = float((dic_image(path, self._kernel) * data * known).mean())
         self._path = path
         seen = _ANCHOR * self._first_prior + (1 - _ANCHOR) * _blurred(edges, _EDGE_BLUR)
         self._prior = _MEMORY * self._prior + (1 - _MEMORY) * seen
@@ -80,11 +77,13 @@ class Prefilter:
 
 
 def facing(shear_deg: float, relief: Image, known: Image, oval: Image) -> float:
-    """The shear or its opposite: whichever explains more of the picture by a cell denser than its surroundings."""
-    trials = {angle_deg: Deconvolver(oval, angle_deg) for angle_deg in (shear_deg, shear_deg + 180)}
-    for trial in trials.values():
-        trial.update(relief, known)
-    return max(trials, key=lambda angle_deg: trials[angle_deg].explained)
+    """The shear or its opposite: whichever makes the cell denser than what surrounds it."""
+
+    def excess(angle_deg: float) -> float:
+        path = Deconvolver(oval, angle_deg).update(relief, known)
+        return float(np.median(path[oval]) - path[~oval].mean())
+
+    return max((shear_deg, shear_deg + 180), key=excess)
 
 
 def _slope(path: Image) -> Image:

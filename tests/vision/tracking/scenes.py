@@ -10,7 +10,7 @@ from autopatcher.sim._scene import PipettePose, Scene
 from autopatcher.sim._slice import Slice
 from autopatcher.sim._tissue import grow_tissue
 from autopatcher.sim.optics import Optics, OpticsSettings
-from autopatcher.vision.tracking import pipette_mask
+from autopatcher.vision.tracking import DepthTracker, LateralTracker, pipette_mask
 
 TILT_DEG = 30.0
 
@@ -38,13 +38,14 @@ class Approach:
         self.microscope, self.cell = microscope, cell
         self.rng = np.random.default_rng([microscope.tissue.seed, cell.index])
         self.slice = Slice(microscope.tissue, drift_um_per_min=1.0)
+        self.shoved_um = np.zeros(3)
         self.yaw_deg = self.rng.uniform(0, 360)
         self.axis = axis_from_angles(self.yaw_deg, TILT_DEG)
-        self.tip_um = vector(cell.centre_um) + (0, 0, 15) - 60 * self.axis
+        self.tip_um = vector(cell.centre_um) + np.array([0, 0, 15]) - 60 * self.axis
 
     @property
     def centre_um(self):
-        return self.slice.centre_um(self.cell.index)
+        return self.slice.centre_um(self.cell.index) + self.shoved_um
 
     def pixels(self, place_um):
         offset_um = vector(place_um)[:2] - self.cell.centre_um[:2]
@@ -65,7 +66,7 @@ class Approach:
             (*self.cell.centre_um[:2], z_um),
             (PipettePose(point(self.tip_um), point(self.axis)),),
             point(self.slice.drift_um),
-            self.slice.pushed_um(),
+            self.slice.pushed_um() or {self.cell.index: point(self.shoved_um)},
         )
         frame = self.microscope.optics.render(scene)
         tip_px = tuple(self.pixels(self.tip_um + self.rng.normal(0, 0.5, 3)))
@@ -78,11 +79,59 @@ class Approach:
         frames, masks = zip(*map(self.look, heights_um), strict=True)
         return np.array(frames), np.array(masks)
 
+    def displace(self, shift_um, alone):
+        """Move the cell `alone` or the whole slice, and stand the pipette just above and beside the cell."""
+        if alone:
+            self.shoved_um = vector(shift_um)
+        else:
+            self.slice.drift_um = vector(shift_um)
+        self.tip_um = self.centre_um + np.array([0, 0, 6]) - 8 * self.axis
+
+    def check_depth(self, tracker, z_um, near_px):
+        """As the rig does it: once more if the cell was at the stack's end."""
+        for _ in range(2):
+            heights_um = tracker.heights_um(z_um)
+            stack, masks = self.stack(heights_um)
+            found = tracker.update(stack, heights_um, near_px, masks)
+            if found.lost or found.bracketed:
+                break
+            z_um, near_px = found.z_um, (found.x_px, found.y_px)
+        return found
+
+    def depth_tracker(self, z_um, box, planes=7):
+        heights_um = z_um + 2.0 * (np.arange(planes) - planes // 2)
+        stack, masks = self.stack(heights_um)
+        return DepthTracker(stack, heights_um, box, self.microscope.pixel_um, pipette_masks=masks)
+
+    def run(self, focus_error_um=0.0):
+        """Track the whole approach, with a depth check every 8 steps and before the descent.
+
+        Gives the lateral error at each step and the depth error at each check in µm; NaN where lost.
+        """
+        z_um, box, pixel_um = self.centre_um[2] + focus_error_um, self.box(), self.microscope.pixel_um
+        frame, mask = self.look(z_um)
+        lateral, depth = (
+            LateralTracker(frame, box, pixel_um, pipette_mask=mask),
+            self.depth_tracker(z_um, box),
+        )
+        lateral_um, depth_um = [], []
+        for number, _ in enumerate(self.steps()):
+            seen = lateral.update(*self.look(z_um))
+            off_um = length((seen.x_px, seen.y_px) - self.pixels(self.centre_um)) * pixel_um
+            lateral_um.append(np.nan if seen.lost else off_um)
+            if number % 8 == 1 and number > 1:
+                found = self.check_depth(depth, z_um, (seen.x_px, seen.y_px))
+                depth_um.append(np.nan if found.lost else abs(found.z_um - self.centre_um[2]))
+                if not found.lost:
+                    z_um = found.z_um
+                    lateral.expect_at(found.x_px, found.y_px)
+        return np.array(lateral_um), np.array(depth_um)
+
     def steps(self):
         """Half a second and 2 µm at a time: to 15 µm above the cell, then down to its top."""
         for height_um, count in ((15, 34), (self.cell.radii_um[2], 6)):
             for _ in range(count):
-                way_um = self.centre_um + (0, 0, height_um) - self.tip_um
+                way_um = self.centre_um + np.array([0, 0, height_um]) - self.tip_um
                 self.tip_um = self.tip_um + way_um * min(1, 2 / (length(way_um) + 1e-9))
                 self.slice.step(0.5)
                 self.slice.push(0, self.tip_um, self.axis, 0.5)
