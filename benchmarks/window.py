@@ -151,7 +151,8 @@ def measure(opened, speed, seconds):
     rate = sum(start <= shown <= end for shown in frames.values()) / (end - start)
     print(
         f"{opened.__name__:9} {speed:4}× {rate:9.1f} {gaps_ms[:, 0].max():8.0f} {gaps_ms[:, 1].max():12.0f} "
-        f"{statistics.median(delays) * 1e3:15.1f} {max(delays) * 1e3:14.1f} {(end_cpu - start_cpu) / (end - start):6.2f}"
+        f"{statistics.median(delays) * 1e3:15.1f} {max(delays) * 1e3:14.1f} "
+        f"{(end_cpu - start_cpu) / (end - start):6.2f}"
     )
 
 
@@ -176,9 +177,8 @@ def main():
             for opened in (ours, baseline):
                 measure(opened, speed, (15 if opened is ours else 6) if quick else 40)
         for name, code in (("ours", START_WINDOW), ("baseline", START_BASELINE)):
-            print(
-                f"{name:9} start to first picture {statistics.median(start_up_s(code) for _ in range(3)):.2f} s"
-            )
+            seconds = statistics.median(start_up_s(code) for _ in range(3))
+            print(f"{name:9} start to first picture {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import cv2
 import numpy as np
+from PyQt5 import sip
 from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt5.QtWidgets import QSizePolicy, QWidget
@@ -38,7 +39,11 @@ def to_picture(pixels: Image, levels: tuple[float, float]) -> QImage:
     gain = 255 / ((levels[1] - levels[0]) or 1.0)
     grey = cv2.addWeighted(pixels, gain, pixels, 0, -levels[0] * gain, dtype=cv2.CV_8U)
     picture = QImage(
-        grey.data, grey.shape[1], grey.shape[0], grey.strides[0], QImage.Format.Format_Grayscale8
+        sip.voidptr(grey.ctypes.data),
+        grey.shape[1],
+        grey.shape[0],
+        grey.strides[0],
+        QImage.Format.Format_Grayscale8,
     )
     return picture.convertToFormat(QImage.Format.Format_RGB32)
 

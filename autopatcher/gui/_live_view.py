@@ -68,7 +68,8 @@ class LiveView(ImageView):
         self.place_notice()
 
     def _prepare_frames(self) -> None:
-        frame, filtered_by = None, None
+        frame: Frame | None = None
+        filtered_by: DisplayFilter | None = None
         while not self._ended:
             before, frame = frame, self._controller.live.next_frame(frame, limit_s=0.1)
             if frame is before:

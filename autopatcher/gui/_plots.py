@@ -49,8 +49,11 @@ class Marks:
     def show(self, marks: Sequence[tuple[float, str]]) -> None:
         while len(self._lines) < len(marks):
             options = {"color": self._colour, "position": 0.9 - 0.16 * (len(self._lines) % 5)}
-            options |= {"fill": f"{SUNKEN}c0", "anchors": [(0, 0.5), (1, 0.5)]}
-            self._lines.append(pg.InfiniteLine(pen=pg.mkPen(self._colour), label=" ", labelOpts=options))
+            options |= {"anchors": [(0, 0.5), (1, 0.5)]}
+            self._lines.append(
+                pg.InfiniteLine(pen=pg.mkPen(f"{self._colour}70"), label=" ", labelOpts=options)
+            )
+            self._lines[-1].setZValue(-1)
             self._widget.addItem(self._lines[-1], ignoreBounds=True)
         for line, (place, text) in zip(self._lines, marks, strict=False):
             line.show()

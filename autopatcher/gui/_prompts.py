@@ -79,5 +79,8 @@ class Prompts:
 
     def _run(self, dialog: QDialog) -> bool:
         accepted = dialog.exec() == QDialog.DialogCode.Accepted
+        if owner := dialog.parentWidget():
+            # Not every window manager hands the keyboard back, and Esc depends on it.
+            owner.activateWindow()
         dialog.deleteLater()
         return accepted

@@ -187,7 +187,7 @@ def _list(kind: Any, values: list[Any], pick: PickPath | None) -> Editor:
     return Editor(box, lambda: [editor.read() for editor in editors])
 
 
-def _button(text: str, run: Callable[[], object]) -> QPushButton:
+def _button(text: str, run: Callable[[], None]) -> QPushButton:
     button = QPushButton(text)
     button.setAutoDefault(False)
     button.clicked.connect(lambda: run())

@@ -22,7 +22,6 @@ class _Shown:
     widget: QWidget
     bar: QProgressBar
     progress: Callable[[], float | None]
-    cancel: Callable[[], object]
 
 
 class Tasks(QWidget):
@@ -84,7 +83,7 @@ class Tasks(QWidget):
         self,
         name: str,
         future: Future[Any],
-        cancel: Callable[[], object],
+        cancel: Callable[[], None],
         progress: Callable[[], float | None] = lambda: None,
     ) -> None:
         """For a job that the controller runs."""
@@ -93,7 +92,7 @@ class Tasks(QWidget):
         bar.setTextVisible(False)
         button.setStyleSheet("padding: 0 8px")
         button.clicked.connect(lambda: cancel())
-        self._shown.append(_Shown(future, row(label(name), bar, button), bar, progress, cancel))
+        self._shown.append(_Shown(future, row(label(name), bar, button), bar, progress))
         self._layout.addWidget(self._shown[-1].widget)
 
     def poll(self) -> None:

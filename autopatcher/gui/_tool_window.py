@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from PyQt5.QtCore import QPoint
-from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QDialog, QPushButton, QVBoxLayout, QWidget
 
 from autopatcher.gui._notices import NoticeLabel
@@ -24,7 +23,7 @@ class ToolWindow(QDialog):
         self.setWindowTitle(title)
         close = QPushButton("Close")
         close.setAutoDefault(False)
-        close.clicked.connect(self.close)
+        close.clicked.connect(self.reject)
         layout = QVBoxLayout(self)
         layout.addWidget(content, 1)
         layout.addWidget(self.notice)
@@ -36,12 +35,12 @@ class ToolWindow(QDialog):
             # Over the panels on the right, so that the live picture stays free for clicks.
             self.move(parent.geometry().topRight() + QPoint(-self.width() - 8, 125))
 
-    def closeEvent(self, event: QCloseEvent | None) -> None:
-        """The content may refuse, in its own `closeEvent`."""
+    def reject(self) -> None:
+        """Every way of closing ends here. The content may refuse, in its own `closeEvent`."""
         if self.content.close():
-            self.hide()
-        elif event:
-            event.ignore()
+            super().reject()
+            if owner := self.parentWidget():
+                owner.activateWindow()
 
     def present(self) -> None:
         self.content.show()

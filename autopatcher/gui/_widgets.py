@@ -148,7 +148,7 @@ def resistance(mohm: float | None) -> str:
 
 
 def position(place_um: Sequence[float] | None) -> str:
-    return UNKNOWN if place_um is None else "{:z.1f}, {:z.1f}, {:z.1f} µm".format(*place_um)
+    return UNKNOWN if place_um is None else ", ".join(f"{value:z.1f}" for value in place_um) + " µm"
 
 
 def clock_time(seconds: float) -> str:

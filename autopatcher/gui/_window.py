@@ -198,10 +198,11 @@ class MainWindow(Furniture):
         self.controller.report(error)
 
     def stop(self) -> None:
-        self.tasks.when_done(
-            self.controller.stop(),
-            lambda safe: safe and self.tell("Stopped: all motion is halted and the pressure is safe"),
-        )
+        def confirm(safe: bool) -> None:
+            if safe:
+                self.tell("Stopped: all motion is halted and the pressure is safe")
+
+        self.tasks.when_done(self.controller.stop(), confirm)
 
     def restart(self, config: Config, tissue: TissueImage | None = None) -> None:
         """End this session and open a new window on `config`, unless the operator declines."""

@@ -6,11 +6,14 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from PyQt5.QtCore import QTimer
 
 from autopatcher.app import Config
 from autopatcher.core import AutopatcherError
 from autopatcher.diary import Session
 from autopatcher.gui import _application, _start, run_window
+from autopatcher.gui._window import MainWindow
+from tests.bench import QUICK, script_tissue
 
 
 @pytest.fixture
@@ -47,6 +50,24 @@ def test_on_windows_torch_loads_first(monkeypatch):
 def test_importing_the_package_loads_no_qt():
     code = "import sys, autopatcher.gui; sys.exit('PyQt5' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_restart_opens_a_new_session_on_the_new_settings(qapp, monkeypatch, private_home):
+    seeds, present = [], MainWindow.present
+
+    def act(window):
+        config = window.station.config
+        seeds.append(config.simulation.seed)
+        if len(seeds) == 1:
+            window.restart(config.changed({"simulation": {"seed": 7}}))
+        else:
+            window.close()
+
+    monkeypatch.setattr(MainWindow, "present", lambda w: (present(w), QTimer.singleShot(0, lambda: act(w))))
+    script_tissue(monkeypatch)
+    assert run_window(Config().changed(QUICK)) == 0
+    assert seeds == [1, 7]
+    assert len(list((private_home / "sessions").iterdir())) == 2
 
 
 _ANNOUNCING = """

@@ -9,6 +9,7 @@ from autopatcher.gui import _theme
 from autopatcher.gui._widgets import label, row, words
 from autopatcher.gui._window import MainWindow
 from autopatcher.patching import Outcome, PatchStatus, Phase
+from autopatcher.rig import Pipette, TipCondition
 
 _WAY_OUT = (Phase.RETRACT, Phase.CLEAN)
 
@@ -20,7 +21,7 @@ class PhaseTile(QWidget):
         self.setFixedHeight(50)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
-    def follow(self, status: PatchStatus) -> None:
+    def follow(self, status: PatchStatus, failed: bool) -> None:
         reason, current = dict(status.ended).get(self.phase), status.phase is self.phase
         if current:
             colour = _theme.AMBER if status.interruption else _theme.BLUE
@@ -28,7 +29,7 @@ class PhaseTile(QWidget):
         elif reason is None:
             colour = _theme.LINE
         else:
-            colour = _theme.RED if self.phase is _failed_in(status) else _theme.GREEN
+            colour = _theme.RED if failed else _theme.GREEN
         if (colour, reason or "", current) != (self.colour, self.reason, self.current):
             self.colour, self.reason, self.current = colour, reason or "", current
             self.setToolTip(self.reason)
@@ -55,10 +56,15 @@ class PhaseTile(QWidget):
             painter.drawText(room, Qt.TextFlag.TextWordWrap, text)
 
 
-def _failed_in(status: PatchStatus) -> Phase | None:
-    if status.outcome in (None, Outcome.WHOLE_CELL):
-        return None
-    return next((phase for phase, _ in reversed(status.ended) if phase not in _WAY_OUT), None)
+def _fell_short(status: PatchStatus, pipette: Pipette) -> list[Phase]:
+    """The outcome tells of the way in; only the pipette's state tells of the way out."""
+    way_in = [phase for phase, _ in status.ended if phase not in _WAY_OUT]
+    phases = [] if status.outcome in (None, Outcome.WHOLE_CELL) else way_in[-1:]
+    if pipette.motion.in_tissue():
+        phases.append(Phase.RETRACT)
+    if pipette.condition is not TipCondition.CLEAN:
+        phases.append(Phase.CLEAN)
+    return phases
 
 
 def _summary(control: PipetteControl, status: PatchStatus) -> str:
@@ -85,8 +91,9 @@ def install(window: MainWindow) -> None:
 
     def refresh() -> None:
         status = window.pipette.patcher.status()
+        failed = _fell_short(status, window.pipette.pipette)
         for tile in tiles:
-            tile.follow(status)
+            tile.follow(status, tile.phase in failed)
         summary.setText(_summary(window.pipette, status))
         summary.setToolTip(summary.text())
 

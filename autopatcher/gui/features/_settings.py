@@ -13,6 +13,7 @@ from autopatcher.gui._widgets import row
 from autopatcher.gui._window import MainWindow
 
 _TOML, _JSON = "Settings (*.toml)", "Calibrations (*.json)"
+_NEED_RESTART = ("hardware", "files", "simulation")
 
 
 def install(window: MainWindow) -> None:
@@ -50,8 +51,8 @@ def apply_config(window: MainWindow, config: Config) -> None:
         raise InputError(refusal)
     station = window.station
     text = "The settings are saved and in use"
-    if config.simulation != station.config.simulation:
-        text += ". Those of the simulation apply after Save and restart"
+    if later := [name for name in _NEED_RESTART if getattr(config, name) != getattr(station.config, name)]:
+        text += f". Those under {' and '.join(later)} apply after Save and restart"
 
     def job(*_: object) -> None:
         save_config(config, user_config_path())
