@@ -57,7 +57,8 @@ def parse_reply(content: bytes, identifier: int, commands: Sequence[str]) -> Bat
     if unfinished in (f"{_QUERY}_{state}" for state in _STATES):
         lines.append(unfinished)
     queries_left = 1 + sum(command.strip().lower() == _QUERY.lower() for command in commands)
-    answers, error = [], None
+    answers: list[str] = []
+    error = None
     for line in (line.removeprefix("Reply_") for line in lines if line and line not in _UNPROMPTED):
         if line.startswith(f"{_QUERY}_") and not (queries_left := queries_left - 1):
             return BatchReply(tuple(answers), error, line.removeprefix(f"{_QUERY}_"))

@@ -1,10 +1,10 @@
 """One motor axis, in the controller's own count."""
 
 import math
-import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from autopatcher.devices import DeviceError
 from autopatcher.drivers.luigs_neumann import _speeds
@@ -14,6 +14,8 @@ from autopatcher.drivers.luigs_neumann._settings import AxesSettings
 
 _AT_TARGET_UM = 0.1
 _NEAR_TARGET_UM = 1.0
+_AGREEING_UM = 0.02
+_STEADY_RUN = 5
 _START_LAG_S = 0.5
 """An SM-10 may call an axis still for a moment after it has accepted a move."""
 _FARTHEST_UM = 1e6
@@ -26,6 +28,7 @@ class _Goal:
     target_um: float | None
     """None while the axis runs out after a stop."""
     given_s: float
+    speed_um_s: float = 0.0
 
 
 class Axis:
@@ -36,7 +39,8 @@ class Axis:
         self._device = device
         self._label = f"axis {'XYZ'[index]} (unit {self.unit})"
         self._goal: _Goal | None = None
-        self._last_um = math.nan
+        self._last = (math.nan, 0.0)
+        """The latest position, and when it was asked for."""
         if self._ask_twice(Command.PRESENT) != b"\x01":
             raise self._error("is not on this controller: check the units in the settings")
         self.require_power()
@@ -53,37 +57,40 @@ class Axis:
             raise self._error("is switched off: switch its motor on at the keypad")
 
     def position_um(self) -> float:
-        """A reading that no move explains is taken three times, since an SM-10's reply has no checksum."""
-        goal, last_um, reading = self._goal, self._last_um, self._read_um()
-        end_um = last_um if goal is None or goal.target_um is None else goal.target_um
-        if not min(last_um, end_um) - _AT_TARGET_UM <= reading <= max(last_um, end_um) + _AT_TARGET_UM:
-            reading = statistics.median([reading, self._read_um(), self._read_um()])
-        if math.isinf(reading):
-            raise self._error("reports a position that cannot be true")
-        self._last_um = reading
-        return reading
+        """A reading that no move of ours explains must be borne out, since an SM-10's has no checksum."""
+        asked_s, readings = self._link.clock.now(), [self._read_um()]
+        while not (self._expected(readings[-1]) or _agree(readings)):
+            if self._run_one_way(readings):
+                readings.pop()
+                break
+            if len(readings) == 3 * _STEADY_RUN:
+                raise self._error(
+                    "reports positions that contradict each other: check the controller's cable"
+                )
+            readings.append(self._read_um())
+        self._last = (readings[-1], asked_s)
+        return readings[-1]
 
-    def select_speed(self, speed_um_s: float, withdrawn: Callable[[], bool]) -> Command:
-        """Returns the kind of move that runs at this speed."""
+    def select_speed(self, speed_um_s: float, withdrawn: Callable[[], bool]) -> _speeds.Gear:
         gear = self.speeds.gear_for(speed_um_s)
         seen, seen_s = self._gear
         if gear == seen and time.perf_counter() - seen_s < _SPEED_TRUSTED_S:
-            return gear.move
+            return gear
         self._gear, read_back = (None, 0.0), _speeds.READ_BACK[gear.setting]
         if gear != seen or self._ask(read_back) != gear.value:
             self._changed.add(gear.setting)
             self._link.ask(Request(gear.setting, self.unit, gear.value), withdrawn)
             if withdrawn():
-                return gear.move
+                return gear
             if self._ask(read_back) != gear.value and self._ask_twice(read_back) != gear.value:
                 self.require_power()
                 raise self._error(f"did not take the speed of {gear.speed_um_s:.3g} µm/s")
         self._gear = (gear, time.perf_counter())
-        return gear.move
+        return gear
 
-    def start(self, move: Command, target_um: float, withdrawn: Callable[[], bool]) -> None:
-        self._link.ask(Request(move, self.unit, encode_um(target_um)), withdrawn)
-        self._goal = _Goal(target_um, time.perf_counter())
+    def start(self, gear: _speeds.Gear, target_um: float, withdrawn: Callable[[], bool]) -> None:
+        self._link.ask(Request(gear.move, self.unit, encode_um(target_um)), withdrawn)
+        self._goal = _Goal(target_um, time.perf_counter(), gear.speed_um_s)
         if withdrawn():
             self.give_up_target()
 
@@ -133,7 +140,21 @@ class Axis:
 
     def _read_um(self) -> float:
         reading = decode_um(self._ask(Command.POSITION))
-        return reading if abs(reading) < _FARTHEST_UM else math.inf
+        return reading if abs(reading) < _FARTHEST_UM else math.nan
+
+    def _expected(self, reading_um: float) -> bool:
+        (last_um, last_s), goal, run_um = self._last, self._goal, 0.0
+        if goal is not None and goal.target_um is not None:
+            reach_um = 1.5 * goal.speed_um_s * (self._link.clock.now() - last_s)
+            run_um = min(max(goal.target_um - last_um, -reach_um), reach_um)
+        return min(run_um, 0) - _AGREEING_UM <= reading_um - last_um <= max(run_um, 0) + _AGREEING_UM
+
+    def _run_one_way(self, readings: list[float]) -> bool:
+        """As those of an axis that someone else moves. The status may not show a hand wheel's turning."""
+        steps = [after - before for before, after in pairwise(readings[-_STEADY_RUN:])]
+        if len(readings) < _STEADY_RUN or not all(step * steps[0] > 0 for step in steps):
+            return False
+        return max(map(abs, steps)) < 10 * min(map(abs, steps)) or self._status().moving
 
     def _find_speeds(
         self, model: str, settings: AxesSettings, index: int
@@ -161,6 +182,10 @@ class Axis:
 
     def _error(self, problem: str) -> DeviceError:
         return DeviceError(self._device, f"{self._label} {problem}")
+
+
+def _agree(readings: list[float]) -> bool:
+    return len(readings) >= 3 and all(abs(each - readings[-1]) <= _AGREEING_UM for each in readings[-3:])
 
 
 def _why_short(status: Status, miss_um: float) -> str:

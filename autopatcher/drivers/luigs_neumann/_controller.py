@@ -42,9 +42,9 @@ class _Drive:
             return self._stops != stops
 
         with self._starting, self._halting_on_failure():
-            moves = [axis.select_speed(speed_um_s, stopped_since) for axis in self.axes]
-            for axis, move, target in zip(self.axes, moves, target_um, strict=True):
-                axis.start(move, axis.sign * target, stopped_since)
+            gears = [axis.select_speed(speed_um_s, stopped_since) for axis in self.axes]
+            for axis, gear, target in zip(self.axes, gears, target_um, strict=True):
+                axis.start(gear, axis.sign * target, stopped_since)
 
     def is_moving(self) -> bool:
         with self._halting_on_failure():

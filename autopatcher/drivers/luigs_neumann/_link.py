@@ -49,7 +49,7 @@ class Link:
         self.has_failed = False
         """A request has failed since the port was last opened."""
         self._settings = settings
-        self._clock = clock
+        self.clock = clock
         self._sm10 = settings.model == "sm10"
         self._port = Port(settings, self.traffic)
         self._markers = cycle(
@@ -101,7 +101,7 @@ class Link:
         self._persist(lambda: None)
 
     def _keep_alive(self) -> None:
-        if self._port.is_open and self._clock.now() - self._sent_s >= _KEEP_ALIVE_S:
+        if self._port.is_open and self.clock.now() - self._sent_s >= _KEEP_ALIVE_S:
             with suppress(DeviceError):
                 self._persist(lambda: None if self._sm10 else self._exchange(Request(Command.KEEP_ALIVE)))
 
@@ -156,7 +156,7 @@ class Link:
         self._exchange(next(self._markers), skip_others=True)
 
     def _send(self, request: Request) -> None:
-        self._in_step, self._sent_s = False, self._clock.now()
+        self._in_step, self._sent_s = False, self.clock.now()
         self._port.write(request.frame())
 
     def _exchange(

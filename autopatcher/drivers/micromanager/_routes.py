@@ -49,7 +49,19 @@ def _attach(port: int) -> Route:
         ) from None
     from pycromanager import Core
 
-    return Route(lambda: Core(port=port, convert_camel_case=False, new_socket=True))
+    cores = []
+
+    def connect() -> Any:
+        cores.append(core := Core(port=port, convert_camel_case=False, new_socket=True))
+        return core
+
+    def release() -> None:
+        # The bridge's own farewell waits for ever on a Micro-Manager that was closed first, at exit too.
+        for core in cores:
+            core._closed = True
+            core._bridge.java_object_removed(core)
+
+    return Route(connect, release)
 
 
 def _load_with_pycromanager(folder: Path, config: Path) -> Route:
