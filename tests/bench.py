@@ -18,6 +18,8 @@ QUICK = {
     "patching": {"whole_cell": {"hold_s": 2}, "clean": {"enabled": False}},
     "simulation": {"optics": SMALL_CAMERA},
 }
+BLIND = {"patching": {"approach": {"track_cell": False}}, "rig": {"tip": {"correct_before_entry": False}}}
+"""Most of an attempt's computing is vision, which tests of the other phases do without."""
 WILLING = {
     "best_seal_mohm": 3000.0,
     "growth_per_s": 1.0,
@@ -104,10 +106,11 @@ def make_bench(tmp_path, monkeypatch):
     with ExitStack() as opened:
         made = []
 
-        def make(changes=None, *, cells=None, vessels=(), config=None, give_um=2.0, **traits):
+        def make(changes=None, *, cells=None, vessels=(), config=None, give_um=2.0, sighted=False, **traits):
             script_tissue(monkeypatch, cells, vessels)
             script_biology(monkeypatch, **traits)
-            config = (config or Config()).changed(QUICK).changed(changes or {})
+            config = (config or Config()).changed(QUICK).changed({} if sighted else BLIND)
+            config = config.changed(changes or {})
             station = open_workstation(config, VirtualClock(), tmp_path / f"session{len(made)}")
             made.append(Bench(opened.enter_context(station)))
             made[-1].world.slice._give_um[:] = give_um

@@ -10,19 +10,22 @@ from autopatcher.app._config import (
     save_config,
 )
 from autopatcher.app._controller import Controller, Notice
+from autopatcher.app._emulation import Emulation, emulate_rig
 from autopatcher.app._headless import RunReport, run_session
 from autopatcher.app._home import home_folder, sessions_folder, user_config_path
 from autopatcher.app._live import Histories
 from autopatcher.app._microscope_control import MicroscopeControl
+from autopatcher.app._opening import open_workstation
 from autopatcher.app._pipette_control import PipetteControl
 from autopatcher.app._signals import stop_on_signals
 from autopatcher.app._tissue import TissueImage, load_tissue_image
-from autopatcher.app._workstation import Workstation, open_workstation
+from autopatcher.app._workstation import Workstation
 
 __all__ = [
     "Calibrations",
     "Config",
     "Controller",
+    "Emulation",
     "Histories",
     "MicroscopeControl",
     "Notice",
@@ -31,6 +34,7 @@ __all__ = [
     "TissueImage",
     "Workstation",
     "config_to_toml",
+    "emulate_rig",
     "home_folder",
     "load_calibrations",
     "load_config",

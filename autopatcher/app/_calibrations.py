@@ -33,6 +33,14 @@ class Calibrations(Settings):
             simulated=self.simulated, objectives=self.objectives | {objective: current}, cleaners=cleaners
         )
 
+    def require_kind(self, source: Path, *, simulated: bool) -> "Calibrations":
+        """A simulator's calibration must never steer a real pipette."""
+        if self.simulated != simulated:
+            raise InputError(
+                f"{source} is from a {'simulated' if self.simulated else 'real'} rig, and this is not one"
+            )
+        return self
+
     def apply_to(self, rig: Rig) -> None:
         """The pipette may have been changed since, so its tip must be updated before it is steered."""
         known = self.objectives.get(rig.microscope.settings.objective, ObjectiveCalibration())

@@ -7,8 +7,9 @@ from typing import Any, Self
 import tomlkit
 from pydantic import BaseModel, Field, model_validator
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Table
+from tomlkit.items import AoT, Table
 
+from autopatcher.app._hardware_settings import HardwareSettings
 from autopatcher.core import (
     InputError,
     Settings,
@@ -18,12 +19,23 @@ from autopatcher.core import (
     validate_settings,
 )
 from autopatcher.ephys import DetectionSettings
+from autopatcher.ephys.cell_types import CellTypeSettings
+from autopatcher.ephys.features import FeatureSettings
 from autopatcher.io import read_text
 from autopatcher.patching import PatchSettings
 from autopatcher.rig import RigSettings
 from autopatcher.sim import SimulationSettings
+from autopatcher.vision.cells import DetectorSettings
 
 _FORMAT_VERSION = 1
+_LONGEST_LINE = 60
+
+
+class FileSettings(Settings):
+    """Where things are kept. Empty means the usual place."""
+
+    sessions: str = Field("", description="The folder in which the window makes its sessions")
+    calibrations: str = Field("", description="The file that keeps a real rig's calibrations")
 
 
 class Config(Settings):
@@ -32,7 +44,24 @@ class Config(Settings):
     patching: PatchSettings = Field(default_factory=PatchSettings)
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     rig: RigSettings = Field(default_factory=RigSettings)
+    detector: DetectorSettings = Field(default_factory=DetectorSettings)
+    features: FeatureSettings = Field(default_factory=FeatureSettings)
+    cell_types: CellTypeSettings = Field(default_factory=CellTypeSettings)
+    files: FileSettings = Field(default_factory=FileSettings)
+    hardware: HardwareSettings = Field(default_factory=HardwareSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+
+    @property
+    def simulated(self) -> bool:
+        """True for the simulator and for emulators: nothing that is measured is real."""
+        return self.hardware.kind == "simulator" or self.hardware.emulated
+
+    @model_validator(mode="after")
+    def _pipettes_are_named(self) -> Self:
+        wired, named = len(self.hardware.pipettes), len(self.rig.pipettes)
+        if self.hardware.kind == "real" and wired > named:
+            raise ValueError(f"hardware.pipettes has {wired} entries but rig.pipettes names only {named}")
+        return self
 
     @model_validator(mode="after")
     def _protocol_fits_the_rig(self) -> Self:
@@ -109,7 +138,7 @@ def save_config(config: Config, path: Path) -> None:
 def _fill(table: Table | tomlkit.TOMLDocument, model: BaseModel) -> None:
     plain = model.model_dump(mode="json", exclude_none=True)
     fields = {name: field for name, field in type(model).model_fields.items() if name in plain}
-    nested = [name for name in fields if isinstance(getattr(model, name), BaseModel)]
+    nested = [name for name in fields if _needs_tables(getattr(model, name))]
     for name, field in fields.items():
         if name in nested:
             continue
@@ -122,6 +151,17 @@ def _fill(table: Table | tomlkit.TOMLDocument, model: BaseModel) -> None:
             item.comment(field.description + (f" ({bounds[0]:g} to {bounds[1]:g})" if bounds else ""))
         table.add(name, item)
     for name in nested:
-        inner = tomlkit.table()
-        _fill(inner, getattr(model, name))
-        table.add(name, inner)
+        value = getattr(model, name)
+        tables = [tomlkit.table() for _ in (value if isinstance(value, tuple) else (value,))]
+        for inner, content in zip(tables, value if isinstance(value, tuple) else (value,), strict=True):
+            _fill(inner, content)
+        table.add(name, AoT(tables) if isinstance(value, tuple) else tables[0])
+
+
+def _needs_tables(value: object) -> bool:
+    """Short entries of a list fit on a line each."""
+    if isinstance(value, tuple):
+        return any(
+            isinstance(entry, BaseModel) and len(entry.model_dump_json()) > _LONGEST_LINE for entry in value
+        )
+    return isinstance(value, BaseModel)

@@ -1,16 +1,18 @@
-"""A session without the window, on a virtual clock."""
+"""A session without the window. The simulator runs it on a virtual clock."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from autopatcher.app._config import Config
+from autopatcher.app._opening import open_workstation
 from autopatcher.app._signals import stop_on_signals
 from autopatcher.app._tissue import TissueImage
-from autopatcher.app._workstation import open_workstation
-from autopatcher.core import AutopatcherError, Cancelled, CancelToken, InputError, VirtualClock
-from autopatcher.patching import AttemptResult, run_queue
+from autopatcher.app._unattended import detected_targets, get_ready
+from autopatcher.app._workstation import Workstation
+from autopatcher.core import AutopatcherError, Cancelled, CancelToken, InputError, VirtualClock, WallClock
+from autopatcher.patching import AttemptResult, OperatorNeeded, run_queue
 from autopatcher.rig import require_within
 
 
@@ -31,32 +33,31 @@ def run_session(
     folder: Path,
     tissue: TissueImage | None = None,
     progress: Callable[[str], None] = lambda _: None,
+    *,
+    clicks: bool = False,
 ) -> RunReport:
-    """Try `cells` cells, one attempt each. The same config gives the same result."""
+    """Try `cells` cells, one attempt each. On the simulator the same config gives the same result.
+
+    Tip and targets come from the images. With `clicks` the targets are imperfect clicks on the simulator's
+    own cells instead.
+    """
     require_within("The number of cells", cells, (1, 1000), "cells")
+    real = config.hardware.kind == "real"
     if tissue is not None and not tissue.cells:
         raise InputError(f"No cells are marked on {tissue.name}: give a Pascal VOC file with --labels")
-    if not config.rig.pipettes:
-        raise InputError("rig.pipettes is empty, but patching needs a pipette")
-    clock, cancel = VirtualClock(), CancelToken()
-    source = "imperfect clicks on the simulator's own cells; no detector was used"
+    if not (config.hardware if real else config.rig).pipettes:
+        raise InputError(f"{'hardware' if real else 'rig'}.pipettes is empty, but patching needs a pipette")
+    if clicks and real:
+        raise InputError("Only the simulator can click on its own cells")
+    clock, cancel = WallClock() if real else VirtualClock(), CancelToken()
+    source = "imperfect clicks on the simulator's own cells" if clicks else "cells detected in the images"
     results: list[AttemptResult] = []
     cut_short = None
     with stop_on_signals(cancel.cancel), open_workstation(config, clock, folder, tissue) as station:
-        simulation, patcher = station.simulation, station.patchers[0]
-        assert simulation is not None
-
-        def change_pipette(reason: str) -> None:
-            progress(f"Changing the pipette: {reason}")
-            station.change_pipette(patcher.pipette, cancel)
-            simulation.click_tip(patcher.pipette)
-
         station.note("targets", source)
-        progress(f"Simulated rig. Targets are {source}.")
+        progress(f"{station.session.description}. Targets are {source}.")
         try:
-            for result in run_queue(
-                patcher, itertools.islice(simulation.clicks(), cells), cancel, change_pipette
-            ):
+            for result in _attempts(station, cells, clicks, cancel, progress):
                 results.append(result)
                 progress(f"{result}, {result.duration_s:.0f} s")
             cancel.check()
@@ -67,4 +68,27 @@ def run_session(
                 raise
             cut_short = f"stopped by {error}" if isinstance(error, Cancelled) else str(error)
             station.note("error", cut_short)
-    return RunReport(True, source, tuple(results), clock.now(), cut_short)
+    return RunReport(config.simulated, source, tuple(results), clock.now(), cut_short)
+
+
+def _attempts(
+    station: Workstation, cells: int, clicks: bool, cancel: CancelToken, progress: Callable[[str], None]
+) -> Iterator[AttemptResult]:
+    simulation, patcher = station.simulation, station.patchers[0]
+
+    def change_pipette(reason: str) -> None:
+        if simulation is None:
+            raise OperatorNeeded(f"Change the pipette: {reason}")
+        progress(f"Changing the pipette: {reason}")
+        station.change_pipette(patcher.pipette, cancel)
+        get_ready(station, patcher.pipette, cancel, progress)
+
+    if not clicks:
+        station.cells.detector()  # A bad model file is refused before anything moves.
+    if simulation is not None:
+        simulation.withhold_hints(station.rig)
+    get_ready(station, patcher.pipette, cancel, progress)
+    targets = (
+        simulation.clicks() if simulation and clicks else detected_targets(station, patcher, cancel, progress)
+    )
+    return run_queue(patcher, itertools.islice(targets, cells), cancel, change_pipette)

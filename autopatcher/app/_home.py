@@ -6,6 +6,8 @@ from pathlib import Path
 
 import platformdirs
 
+from autopatcher.app._config import Config
+
 
 def home_folder() -> Path:
     """Settings, calibrations and logs. `AUTOPATCHER_HOME` overrides it, and then holds the sessions too."""
@@ -19,15 +21,23 @@ def user_config_path() -> Path:
     return home_folder() / "settings.toml"
 
 
-def sessions_folder() -> Path:
+def calibrations_path(config: Config) -> Path:
+    if config.files.calibrations:
+        return Path(config.files.calibrations).expanduser()
+    return home_folder() / ("calibrations-emulated.json" if config.simulated else "calibrations.json")
+
+
+def sessions_folder(config: Config | None = None) -> Path:
+    if config is not None and config.files.sessions:
+        return Path(config.files.sessions).expanduser()
     if os.environ.get("AUTOPATCHER_HOME"):
         return home_folder() / "sessions"
     return platformdirs.user_documents_path() / "Autopatcher"
 
 
-def new_session_folder(*, simulated: bool, parent: Path | None = None) -> Path:
+def new_session_folder(config: Config) -> Path:
     """A name that is not taken, from the date and time."""
-    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}{'_simulated' if simulated else ''}"
-    parent = parent or sessions_folder()
+    stem = f"{datetime.now():%Y-%m-%d_%H%M%S}{'_simulated' if config.simulated else ''}"
+    parent = sessions_folder(config)
     names = (stem if number == 1 else f"{stem}_{number}" for number in range(1, 10_000))
     return next(parent / name for name in names if not (parent / name).exists())

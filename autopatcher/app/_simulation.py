@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from autopatcher.app._calibrations import Calibrations, ObjectiveCalibration
 from autopatcher.app._config import Config
 from autopatcher.app._tissue import TissueImage
 from autopatcher.core import Clock, Point, length, point, vector
@@ -47,6 +48,7 @@ class Simulation:
             require_within(f"The pixel size of {image.name}", pixel_size_um, (0.02, 2), "µm")
             tissue = tissue_from_image(image.pixels, pixel_size_um, image.cells, settings.seed)
         self.image = image
+        self._rig_settings = config.rig
         self.world = World(clock, settings, pipettes=len(config.rig.pipettes), tissue=tissue)
         self._rng = np.random.default_rng([settings.seed, 99])
 
@@ -68,30 +70,55 @@ class Simulation:
             pipettes,
         )
 
-    def set_up(self, rig: Rig) -> None:
-        """Leave the rig as a careful colleague would: calibrated, if not exactly, with the cleaner taught."""
+    def calibrations(self) -> Calibrations:
+        """Those that a careful colleague would have left: good, if not exact, with the cleaner taught."""
         settings, error = self.world.settings, self.world.settings.calibration_error
         turn = math.radians(settings.optics.camera_turn_deg)
         camera = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
         camera = (camera + self._rng.normal(0, error / 2, (2, 2))) * settings.optics.pixel_size_um
-        rig.microscope.calibration = CameraCalibration(matrix=camera.tolist())
+        pipettes, cleaners = {}, {}
+        for place, station in zip(self._rig_settings.pipettes, self.world.stations, strict=True):
+            matrix = station.motor_to_stage + self._rng.normal(0, error, (3, 3))
+            axis = point(matrix[:, 0] / length(matrix[:, 0]))
+            # They were made with another pipette.
+            old_tip_um = station.tip_um - station.glass.tip_offset_um
+            pipettes[place.name] = PipetteCalibration(
+                matrix=matrix.tolist(), offset_um=(0, 0, 0), axis=axis
+            ).with_tip_at(old_tip_um, station.axes.motor_um)
+            cleaners[place.name] = CleanerPositions(
+                clear_um=point(station.motors_for(station.tip_um - 12_500 * station.axis)),
+                detergent_um=point(station.motors_for(station.wells_um[Medium.DETERGENT])),
+                rinse_um=point(station.motors_for(station.wells_um[Medium.RINSE])),
+            )
+        objective = ObjectiveCalibration(camera=CameraCalibration(matrix=camera.tolist()), pipettes=pipettes)
+        objectives = {self._rig_settings.microscope.objective: objective}
+        return Calibrations(simulated=True, objectives=objectives, cleaners=cleaners)
+
+    def set_up(self, rig: Rig) -> None:
+        """Leave a calibrated rig ready to patch, as that colleague would."""
         rig.chamber.surface_um = (
             0.0,
             0.0,
             self.world.slice.tissue.surface_z_um(0, 0) + self._rng.normal(0, 1.5),
         )
-        for pipette, station in zip(rig.pipettes, self.world.stations, strict=False):
-            matrix = station.motor_to_stage + self._rng.normal(0, error, (3, 3))
-            axis = point(matrix[:, 0] / length(matrix[:, 0]))
-            pipette.motion.calibrate(
-                PipetteCalibration(matrix=matrix.tolist(), offset_um=(0, 0, 0), axis=axis)
-            )
+        for pipette in rig.pipettes:
             self.click_tip(pipette)
-            pipette.cleaner = CleanerPositions(
-                clear_um=point(station.motors_for(station.tip_um - 12_500 * station.axis)),
-                detergent_um=point(station.motors_for(station.wells_um[Medium.DETERGENT])),
-                rinse_um=point(station.motors_for(station.wells_um[Medium.RINSE])),
-            )
+            pipette.clamp.prepare_for_bath()
+            pipette.clamp.zero_offset()
+            pipette.make_pressure_safe()
+
+    def withhold_hints(self, rig: Rig) -> None:
+        """Undo the colleague's clicks, so that tip and surface must be found in the pictures."""
+        self.calibrations().apply_to(rig)
+        if self.image is None:  # A photograph is one plane: it shows no surface.
+            rig.chamber.surface_um = None
+
+    def picture_half_size_um(self) -> tuple[float, float] | None:
+        """Half the width and height of the real image that was laid in."""
+        if (photograph := self.world.slice.tissue.photograph) is None:
+            return None
+        height, width = photograph.pixels.shape
+        return width * photograph.pixel_size_um / 2, height * photograph.pixel_size_um / 2
 
     def click_tip(self, pipette: Pipette) -> None:
         """Update the tip as an operator's click would."""

@@ -1,21 +1,19 @@
 """A rig built from a config, with its session and a state machine per pipette."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 
 from autopatcher.app._calibrations import Calibrations, load_calibrations
 from autopatcher.app._config import Config, config_to_toml
-from autopatcher.app._home import new_session_folder
+from autopatcher.app._detection import CellDetection
+from autopatcher.app._hardware import Hardware
 from autopatcher.app._simulation import Simulation
-from autopatcher.app._tissue import TissueImage
-from autopatcher.core import CancelToken, Clock, InputError
+from autopatcher.core import CancelToken, InputError, wait_until
 from autopatcher.diary import Session
 from autopatcher.patching import Patcher
 from autopatcher.rig import Pipette, Rig, SafetyError
 
+_FIRST_READINGS_S = 2.0
 _CHANGE_CLEARANCE_UM = 150.0
 
 
@@ -27,6 +25,11 @@ class Workstation:
     patchers: list[Patcher]
     simulation: Simulation | None
     calibrations: Calibrations
+    cells: CellDetection
+    hardware: Hardware | None
+    """None on the simulator."""
+    calibrations_path: Path | None
+    """Where a rig's calibrations are kept from day to day."""
 
     def note(self, kind: str, text: str) -> None:
         """An event of the session as a whole."""
@@ -36,7 +39,7 @@ class Workstation:
             self.session.log_event(self.rig.clock.now(), kind, text)
 
     def reconfigure(self, config: Config) -> None:
-        """Take on new settings. Those of the simulation apply from the next session."""
+        """Take on new settings. Those of the simulation, hardware and files apply from the next session."""
         objective = self.rig.microscope.settings.objective
         if config.rig.microscope.objective != objective:
             self._require_out_of_tissue("changing the objective")
@@ -45,24 +48,22 @@ class Workstation:
             self.calibrations.apply_to(self.rig)
         for patcher in self.patchers:
             patcher.settings, patcher.detection = config.patching, config.detection
-        self.config = config
+        self.config, self.cells.settings = config, config.detector
         self.session.save_settings(self.rig.clock.now(), config_to_toml(config))
 
     def keep_calibrations(self, what: str) -> None:
         """Call after any calibration of the rig has changed."""
         self.calibrations = self.calibrations.with_rig(self.rig)
+        if self.calibrations_path is not None:
+            self.calibrations_path.parent.mkdir(parents=True, exist_ok=True)
+            self.calibrations.save(self.calibrations_path)
         self.calibrations.save(self.session.folder / "calibrations.json")
         self.note("calibration", what)
 
     def load_calibrations(self, path: Path) -> None:
         self._require_out_of_tissue("loading calibrations")
-        loaded = load_calibrations(path)
-        if loaded.simulated != self.calibrations.simulated:
-            raise InputError(
-                f"{path} is from a {'simulated' if loaded.simulated else 'real'} rig, and this is not one"
-            )
-        self.calibrations = loaded
-        loaded.apply_to(self.rig)
+        self.calibrations = load_calibrations(path).require_kind(path, simulated=self.calibrations.simulated)
+        self.calibrations.apply_to(self.rig)
         self.keep_calibrations(f"Loaded {path.name}")
 
     def change_pipette(self, pipette: Pipette, cancel: CancelToken) -> None:
@@ -80,42 +81,23 @@ class Workstation:
         pipette.replaced()
         self.note("pipette", f"{pipette.name} was changed")
 
+    def reconnect(self, cancel: CancelToken) -> None:
+        """Reopen the devices that have failed. Nothing moves, and a cell keeps its holding potential."""
+        if self.hardware is None:
+            raise InputError("The simulator has no devices to reconnect")
+        motors_um = [pipette.motion.motors_um for pipette in self.rig.pipettes]
+        self.hardware.reconnect()
+        self.rig.microscope.read_position_um()
+        for pipette, before_um in zip(self.rig.pipettes, motors_um, strict=True):
+            pipette.recover(before_um)
+        wait_until(
+            self.rig.clock,
+            lambda: not any(pipette.stale_reason() for pipette in self.rig.pipettes),
+            _FIRST_READINGS_S,
+            cancel,
+        )
+        self.note("device", "Reconnected")
+
     def _require_out_of_tissue(self, what: str) -> None:
         if any(pipette.motion.in_tissue() for pipette in self.rig.pipettes):
             raise SafetyError(f"A tip is in the slice: retract before {what}")
-
-
-@contextmanager
-def open_workstation(
-    config: Config, clock: Clock, folder: Path | None = None, tissue: TissueImage | None = None
-) -> Iterator[Workstation]:
-    """Start the rig and a new session. Leaving halts all motion, vents every pipette and closes the diary."""
-    simulation = Simulation(config, clock, tissue)
-    with ExitStack() as opened:
-        session = opened.enter_context(
-            Session.create(
-                folder or new_session_folder(simulated=True),
-                simulated=True,
-                settings_toml=config_to_toml(config),
-                started=datetime.now().astimezone() - timedelta(seconds=clock.now()),
-                description=f"Simulated rig, seed {config.simulation.seed}"
-                + (f", on {tissue.name}" if tissue else ""),
-            )
-        )
-        rig = Rig(simulation.devices(), clock, config.rig)
-        patchers = [
-            Patcher(rig, pipette, session, config.patching, config.detection) for pipette in rig.pipettes
-        ]
-        opened.enter_context(rig)
-        simulation.set_up(rig)
-        for pipette in rig.pipettes:
-            pipette.clamp.prepare_for_bath()
-            pipette.clamp.zero_offset()
-            pipette.make_pressure_safe()
-        workstation = Workstation(config, rig, session, patchers, simulation, Calibrations(simulated=True))
-        workstation.keep_calibrations("Calibrated by the simulator")
-        try:
-            yield workstation
-        finally:
-            for patcher in patchers:
-                patcher.abandon("the program was closed")

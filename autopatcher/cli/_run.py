@@ -24,13 +24,17 @@ def run(
     tissue: TissueOption = None,
     labels: LabelsOption = None,
     pixel_size: PixelSizeOption = None,
+    clicks: Annotated[
+        bool,
+        typer.Option("--clicks", help="Take imperfect clicks on the simulator's cells, not the detector's."),
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Patch cells without the window, and keep the diary."""
     from autopatcher.app import run_session
 
     report = run_session(
-        config_for(config, seed), cells, out, tissue_for(tissue, labels, pixel_size), progress
+        config_for(config, seed), cells, out, tissue_for(tissue, labels, pixel_size), progress, clicks=clicks
     )
     attempts = [
         {"outcome": result.outcome.value, "reason": result.reason, "duration_s": round(result.duration_s, 2)}

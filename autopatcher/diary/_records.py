@@ -45,6 +45,7 @@ class ReadingRecord:
 class AttemptFields(TypedDict, total=False):
     """What `Session.update_attempt` accepts."""
 
+    target_um: Point
     first_resistance_mohm: float | None
     hunt_start_distance_um: float | None
     stop_track_distance_um: float | None

@@ -10,6 +10,8 @@ from typing import Protocol, Unpack
 from autopatcher.core import CancelToken, Vector, VectorLike, length, never, vector, wait_until
 from autopatcher.diary import AttemptFields
 from autopatcher.ephys import DetectionSettings, PulseFit, Reading
+from autopatcher.patching._cell_finder import CellMemory
+from autopatcher.patching._follower import Follower
 from autopatcher.patching._logbook import Logbook
 from autopatcher.patching._outcome import Outcome, Target
 from autopatcher.rig import Pipette, Rig, StaleDataError
@@ -59,11 +61,14 @@ class Attempt:
     """Where the tip was when a cleaning began."""
     path_um: tuple[Vector, ...] = ()
     activity: str = ""
+    memory: CellMemory | None = None
+    follower: Follower | None = None
+    tip_checked: bool = False
 
     @property
     def target_um(self) -> Vector:
         assert self.target is not None, "phases that steer are refused without a target"
-        return vector(self.target.position_um)
+        return vector(self.follower.track.position_um if self.follower else self.target.position_um)
 
     def now(self) -> float:
         return self.rig.clock.now()
@@ -81,6 +86,12 @@ class Attempt:
         self.outcome, self.reason = outcome, reason
         if self.id is not None:
             self.log.write(partial(self.log.session.set_outcome, self.id, self.now(), outcome.value, reason))
+
+    def keep_picture(self, name: str) -> None:
+        """Into the diary: the view as it is now."""
+        microscope = self.rig.microscope
+        picture = microscope.picture(self.cancel)
+        self.log.write(partial(self.log.session.save_image, self.now(), name, picture, self.id))
 
     def watch(self, detector: Detector) -> Callable[[], bool]:
         """A condition that feeds each new reading to `detector`, and stays true once it has fired."""

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from autopatcher.core import Point
+from autopatcher.core import AutopatcherError, Point
 
 
 class Phase(StrEnum):
@@ -23,6 +23,7 @@ class Phase(StrEnum):
 class Outcome(StrEnum):
     WHOLE_CELL = "whole_cell"
     NOT_IN_BATH = "not_in_bath"
+    NOT_FOUND = "not_found"
     CLOGGED = "clogged"
     BROKEN = "broken"
     BLOCKED = "blocked"
@@ -50,6 +51,10 @@ class AttemptFailed(Exception):
         self.reason = reason
 
 
+class OperatorNeeded(AutopatcherError):
+    """Nothing goes on until a person has done what the message says. An open attempt waits meanwhile."""
+
+
 @dataclass(frozen=True)
 class Target:
     """The centre of a soma, in the stage frame."""
@@ -57,6 +62,9 @@ class Target:
     position_um: Point
     source: str = "click"
     radius_um: float = 8.0
+    seen_s: float | None = None
+    """When a scan found it. Such a cell is looked for again before the pipette sets out."""
+    detection_index: int | None = None
 
 
 @dataclass(frozen=True)

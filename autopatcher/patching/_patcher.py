@@ -9,8 +9,18 @@ from autopatcher.core import AutopatcherError, Cancelled, CancelToken, Point, le
 from autopatcher.diary import Session
 from autopatcher.ephys import DetectionSettings
 from autopatcher.patching._attempt import Attempt
+from autopatcher.patching._cell_finder import CellFinder, CellMemory
+from autopatcher.patching._follower import CellTrack
 from autopatcher.patching._logbook import Logbook
-from autopatcher.patching._outcome import AttemptFailed, AttemptResult, Outcome, Phase, PhaseEnd, Target
+from autopatcher.patching._outcome import (
+    AttemptFailed,
+    AttemptResult,
+    OperatorNeeded,
+    Outcome,
+    Phase,
+    PhaseEnd,
+    Target,
+)
 from autopatcher.patching._protocol import PatchSettings, cleans_by_itself, run_phase
 from autopatcher.patching._readiness import check_start, check_target, pipette_change_reason
 from autopatcher.rig import Measurement, Pipette, Rig, SafetyError, TipCondition
@@ -39,6 +49,7 @@ class PatchStatus:
     """The phases of the latest attempt so far, each with why it ended."""
     outcome: Outcome | None
     reason: str
+    track: CellTrack | None = None
 
 
 class Patcher:
@@ -51,12 +62,14 @@ class Patcher:
         session: Session,
         settings: PatchSettings,
         detection: DetectionSettings,
+        finder: CellFinder | None = None,
     ) -> None:
         self.rig = rig
         self.pipette = pipette
         self.settings = settings
         self.detection = detection
         self.log = Logbook(session)
+        self._memory = CellMemory(rig, finder) if finder else None
         self._attempt: Attempt | None = None
         self._phase: Phase | None = None
         self._interruption: str | None = None
@@ -75,6 +88,7 @@ class Patcher:
             ended=self._ended,
             outcome=attempt.outcome if attempt else None,
             reason=attempt.reason if attempt else "",
+            track=attempt.follower.track if attempt and attempt.follower and phase else None,
         )
 
     def check_target(self, target: Target) -> tuple[Point, Point]:
@@ -157,6 +171,8 @@ class Patcher:
             )
         attempt = Attempt(self.rig, self.pipette, self.log, self.detection, target, attempt_id, now_s)
         attempt.resumed, attempt.cleaning_asked = phase is not Phase.BATH, phase is Phase.CLEAN
+        attempt.memory = self._memory
+        attempt.record(detection_index=target.detection_index if target else None)
         self._attempt, self._ended = attempt, ()
         return attempt
 
@@ -181,6 +197,10 @@ class Patcher:
             if cancel.reason == TAKE_OVER:
                 self.take_over()
             return None
+        except OperatorNeeded:
+            self._make_safe(attempt, restore_clamp=False)
+            self._interruption = TAKE_OVER
+            raise
         except BaseException as error:
             self._make_safe(attempt)
             stopped = isinstance(error, KeyboardInterrupt | SystemExit)

@@ -7,23 +7,30 @@ from pydantic import Field
 from autopatcher.core import Settings
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import Phase, PhaseEnd
-from autopatcher.patching.phases._approach import ApproachSettings, approach, position
+from autopatcher.patching.phases._approach import ApproachSettings, approach
 from autopatcher.patching.phases._avoid import AvoidSettings, avoid
 from autopatcher.patching.phases._bath import BathCheckSettings, check_bath
 from autopatcher.patching.phases._break_in import BreakInPulseSettings, break_in
 from autopatcher.patching.phases._clean import CleanSettings, clean
 from autopatcher.patching.phases._hunt import HuntSettings, hunt
+from autopatcher.patching.phases._position import position
 from autopatcher.patching.phases._retract import RetractSettings, retract
 from autopatcher.patching.phases._seal import SealSettings, seal
 from autopatcher.patching.phases._whole_cell import AccessSettings, WholeCellSettings, check_access, hold_cell
+from autopatcher.patching.survey._ranking import RankingSettings
+from autopatcher.patching.survey._scan import ScanSettings
 from autopatcher.rig import Pipette, TipCondition
+from autopatcher.vision.tracking import TrackingSettings
 
 
 class PatchSettings(Settings):
     """The protocol, phase by phase."""
 
+    scan: ScanSettings = Field(default_factory=ScanSettings)
+    ranking: RankingSettings = Field(default_factory=RankingSettings)
     bath: BathCheckSettings = Field(default_factory=BathCheckSettings)
     approach: ApproachSettings = Field(default_factory=ApproachSettings)
+    tracking: TrackingSettings = Field(default_factory=TrackingSettings)
     avoid: AvoidSettings = Field(default_factory=AvoidSettings)
     hunt: HuntSettings = Field(default_factory=HuntSettings)
     seal: SealSettings = Field(default_factory=SealSettings)
@@ -48,7 +55,7 @@ def run_phase(phase: Phase, attempt: Attempt, settings: PatchSettings) -> PhaseE
         case Phase.BATH:
             return check_bath(attempt, settings.bath)
         case Phase.POSITION:
-            return position(attempt, settings.approach)
+            return position(attempt, settings.approach, settings.tracking)
         case Phase.APPROACH:
             return approach(attempt, settings.approach)
         case Phase.AVOID:

@@ -2,13 +2,9 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from autopatcher.core import AutopatcherError, CancelToken
-from autopatcher.patching._outcome import AttemptResult, Outcome, Target
+from autopatcher.core import CancelToken
+from autopatcher.patching._outcome import AttemptResult, OperatorNeeded, Outcome, Target
 from autopatcher.patching._patcher import Patcher
-
-
-class OperatorNeeded(AutopatcherError):
-    """The queue cannot go on until a person has done what the message says."""
 
 
 def _ask_for_pipette(reason: str) -> None:

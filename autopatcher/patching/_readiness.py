@@ -22,7 +22,7 @@ def check_target(rig: Rig, pipette: Pipette, target: Target, settings: PatchSett
         raise SafetyError(
             f"The target must be within {chamber.settings.chamber_radius_um:g} µm of the slice's middle"
         )
-    start, end = plan_path(rig, motion.axis, target.position_um, settings.approach)
+    start, end = plan_path(rig, motion.axis, target, settings.approach)
     motion.check_place(start, "The path to the target")
     motion.check_place(end, "The path to the target")
     if settings.approach.follow_with_microscope and rig.microscope.has_stage:

@@ -7,3 +7,7 @@ class SafetyError(InputError):
 
 class StaleDataError(AutopatcherError):
     """The rig stopped because it could no longer measure what it was doing."""
+
+
+class NotSeenError(AutopatcherError):
+    """The pictures did not show what was looked for beyond doubt, so nothing was changed."""

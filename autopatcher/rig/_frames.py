@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from autopatcher.core import (
     InputError,
@@ -22,12 +22,15 @@ from autopatcher.core import (
 _WORST_CONDITION = 12.0
 _SCALE_RANGE = (0.5, 2.0)
 _TILT_RANGE_DEG = (5.0, 90.0)
+_Backlash = Annotated[float, Field(ge=0, le=20)]
 
 
 class CameraCalibration(Settings):
     """Stage µm per pixel, as a matrix: it may turn, mirror and shear."""
 
     matrix: tuple[tuple[float, float], tuple[float, float]]
+    backlash_um: tuple[_Backlash, _Backlash] = (0.0, 0.0)
+    """Of the stage's two axes."""
 
     @model_validator(mode="after")
     def _invertible(self) -> Self:
@@ -67,6 +70,11 @@ class View:
         x, y = np.linalg.solve(self.calibration.matrix, offset) + self._centre_px
         return float(x), float(y)
 
+    def heading_deg(self, direction: VectorLike) -> float:
+        """A stage direction's angle in the picture, from +x towards +y."""
+        x, y = np.linalg.solve(self.calibration.matrix, vector(direction)[:2])
+        return float(np.degrees(np.arctan2(y, x)))
+
     @property
     def _centre_px(self) -> Vector:
         return (vector(self.shape_px[::-1]) - 1) / 2
@@ -78,6 +86,8 @@ class PipetteCalibration(Settings):
     matrix: tuple[Point, Point, Point]
     offset_um: Point
     axis: Point
+    backlash_um: tuple[_Backlash, _Backlash, _Backlash] = (0.0, 0.0, 0.0)
+    """Of the three motor axes; every move takes it up."""
 
     @model_validator(mode="after")
     def _plausible(self) -> Self:
@@ -115,6 +125,8 @@ class Sighting:
 
     motors_um: Point
     tip_um: Point
+    directions: Point = (0.0, 0.0, 0.0)
+    """Per motor axis +1 or -1, the way it last moved, if that is known: it shows the backlash."""
 
 
 @dataclass(frozen=True)
@@ -133,16 +145,30 @@ def fit_pipette_calibration(sightings: Sequence[Sighting], axis: VectorLike | No
     tips = np.array([sighting.tip_um for sighting in sightings]).reshape(-1, 3)
     if len(motors) < 4 or np.linalg.svd(motors - motors.mean(axis=0), compute_uv=False)[-1] < 2:
         raise InputError("Calibration needs at least 4 tip positions, with a move on each of the three axes")
+    directions = np.array([sighting.directions for sighting in sightings])
+    backlash = _fit_backlash_um(motors, tips, directions)
+    motors = motors - directions * backlash / 2
     matrix = np.linalg.lstsq(motors - motors.mean(axis=0), tips - tips.mean(axis=0), rcond=None)[0].T
     direction = vector(axis) if axis is not None else matrix[:, 0] * (-1 if matrix[2, 0] > 0 else 1)
     values = {
         "matrix": matrix.tolist(),
         "offset_um": point(tips.mean(axis=0) - matrix @ motors.mean(axis=0)),
         "axis": point(direction / max(length(direction), 1e-12)),
+        "backlash_um": point(backlash),
     }
     calibration = validate_settings(PipetteCalibration, values, "The calibration is not plausible")
-    residuals = (length(calibration.to_stage(seen.motors_um) - seen.tip_um) for seen in sightings)
+    residuals = (length(calibration.to_stage(at) - tip) for at, tip in zip(motors, tips, strict=True))
     return CalibrationFit(calibration, tuple(residuals))
+
+
+def _fit_backlash_um(motors_um: Vector, tips_um: Vector, directions: Vector) -> Vector:
+    """Each motor reads a linear function of the tip's place, plus half its backlash in the way it moved."""
+    backlash = np.zeros(3)
+    for axis in range(3):
+        terms = np.column_stack((directions[:, axis] / 2, tips_um, np.ones(len(tips_um))))
+        if len(terms) > 6 and np.ptp(directions[:, axis]) == 2:
+            backlash[axis] = max(np.linalg.lstsq(terms, motors_um[:, axis], rcond=None)[0][0], 0.0)
+    return backlash
 
 
 class CleanerPositions(Settings):

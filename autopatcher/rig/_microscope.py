@@ -23,6 +23,7 @@ from autopatcher.core import (
 )
 from autopatcher.devices import Camera, Positioner
 from autopatcher.io.images import ImageStack
+from autopatcher.rig._backlash import WithoutBacklash
 from autopatcher.rig._chamber import Chamber, require_within
 from autopatcher.rig._errors import SafetyError
 from autopatcher.rig._frames import CameraCalibration, View
@@ -30,6 +31,7 @@ from autopatcher.rig._travel import travel
 
 _MAX_PLANES = 500
 _STILL_UM = 0.25
+_USABLE_SHARE = 0.8
 _STEADY_AFTER_S = 0.3
 _MAX_BLIND_DESCENT_UM = 200.0
 
@@ -76,9 +78,11 @@ class Microscope:
         self.position_um: Point = (0.0, 0.0, 0.0)
         """As last read: for display, which must not wait for a device."""
         self._focus = focus
-        self._stage = stage
+        self._stage = stage and WithoutBacklash(
+            stage, lambda: self.calibration.backlash_um if self.calibration else (0.0, 0.0)
+        )
         self._chamber = chamber
-        self._clock = clock
+        self.clock = clock
         self._moved_s = -math.inf
         self._in_use = threading.RLock()
 
@@ -91,7 +95,7 @@ class Microscope:
         x, y = self._stage.position_um() if self._stage else (0.0, 0.0)
         position = (x, y, self._up * self._focus.position_um()[0])
         if math.dist(position, self.position_um) > _STILL_UM:
-            self._moved_s = self._clock.now()
+            self._moved_s = self.clock.now()
         self.position_um = position
         return position
 
@@ -108,10 +112,25 @@ class Microscope:
 
     def snap(self) -> Frame:
         view = self.view(self.read_position_um())
-        return Frame(self.camera.snap(), view, self._clock.now())
+        return Frame(self.camera.snap(), view, self.clock.now())
+
+    def picture(self, cancel: CancelToken) -> ImageStack:
+        """One image with its scale and place, to be saved."""
+        with self.reserved(cancel):
+            frame = self.snap()
+        pixel_size_um = self.calibration.pixel_size_um if self.calibration else None
+        return ImageStack(frame.pixels[None], pixel_size_um, None, self.position_um)
+
+    def can_see(self, place_um: VectorLike) -> bool:
+        """Whether a place can be brought well into the picture."""
+        view = self.view()
+        if view is None or self.has_stage:
+            return view is not None
+        shares = vector(view.to_pixel(place_um)) / view.shape_px[::-1]
+        return bool((abs(shares - 0.5) < _USABLE_SHARE / 2).all())
 
     def live_frame(self) -> Frame:
-        view, pixels, now_s = self.view(), self.camera.live_frame(), self._clock.now()
+        view, pixels, now_s = self.view(), self.camera.live_frame(), self.clock.now()
         return Frame(pixels, view, now_s, steady=now_s - self._moved_s > _STEADY_AFTER_S)
 
     def check(self, target_um: VectorLike) -> None:
@@ -165,7 +184,7 @@ class Microscope:
             if z > here[2]:
                 self._run_focus(z, cancel)
             if self._stage is not None and (x, y) != here[:2]:
-                travel(self._stage, (x, y), self.settings.stage_speed_um_s, self._clock, cancel)
+                travel(self._stage, (x, y), self.settings.stage_speed_um_s, self.clock, cancel)
             if z < here[2]:
                 self._run_focus(z, cancel)
             self.read_position_um()
@@ -219,5 +238,5 @@ class Microscope:
         return 1.0 if self.settings.focus_up_is_positive else -1.0
 
     def _run_focus(self, z_um: float, cancel: CancelToken) -> None:
-        travel(self._focus, (self._up * z_um,), self.settings.focus_speed_um_s, self._clock, cancel)
-        self.position_um, self._moved_s = (*self.position_um[:2], z_um), self._clock.now()
+        travel(self._focus, (self._up * z_um,), self.settings.focus_speed_um_s, self.clock, cancel)
+        self.position_um, self._moved_s = (*self.position_um[:2], z_um), self.clock.now()

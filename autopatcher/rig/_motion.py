@@ -19,6 +19,7 @@ from autopatcher.core import (
     wait_until,
 )
 from autopatcher.devices import DeviceError, Positioner
+from autopatcher.rig._backlash import WithoutBacklash
 from autopatcher.rig._chamber import Chamber, require_within
 from autopatcher.rig._errors import SafetyError, StaleDataError
 from autopatcher.rig._frames import PipetteCalibration
@@ -51,7 +52,9 @@ class SafeMotion:
         interlocks: Interlocks,
         clock: Clock,
     ) -> None:
-        self.manipulator = manipulator
+        self.manipulator: Positioner = WithoutBacklash(
+            manipulator, lambda: self.calibration.backlash_um if self.calibration else (0.0, 0.0, 0.0)
+        )
         self.limits_um = limits_um
         self.calibration: PipetteCalibration | None = None
         self.tip_confirmed = False

@@ -6,8 +6,8 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from autopatcher.core import Clock, Point, Settings, point
-from autopatcher.devices import Amplifier, AmplifierState, Daq, DeviceError, Positioner
+from autopatcher.core import Clock, Point, Settings, Vector, length, point
+from autopatcher.devices import Amplifier, AmplifierState, ClampMode, Daq, DeviceError, Positioner
 from autopatcher.ephys import PulseFit
 from autopatcher.rig._chamber import Chamber
 from autopatcher.rig._clamp import Clamp, ClampSettings
@@ -19,6 +19,7 @@ from autopatcher.rig._pressure import PressureRegulator, PressureSettings
 
 _ATTACHED_MOHM = 30.0
 _AIR_MOHM = 30_000.0
+_RUN_ON_UM = 200.0
 _Limits = tuple[float, float]
 
 
@@ -117,6 +118,16 @@ class Pipette:
         """A new pipette was fitted: its tip is somewhere else."""
         self.condition, self.uses, self.fresh_mohm = TipCondition.CLEAN, 0, None
         self.motion.tip_confirmed = self._sealed = False
+
+    def recover(self, last_motors_um: Vector) -> None:
+        """After its devices were reopened. `last_motors_um` is the last reading from before."""
+        self.pressure.hold(0.0)
+        # A controller that was switched off counts from zero again.
+        if length(self.motion.read_motors_um() - last_motors_um) > _RUN_ON_UM:
+            self.motion.tip_confirmed = False
+        self.clamp.refresh()
+        if self.clamp.state is not None and self.clamp.state.mode is ClampMode.VOLTAGE:
+            self.clamp.set_test_pulse(True)
 
     def safe_pressure_mbar(self) -> float:
         """A gentle outflow keeps an open tip clean. A cell, a forming seal and detergent get none."""

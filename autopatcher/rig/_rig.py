@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from threading import Thread
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -14,6 +15,7 @@ from autopatcher.rig._clamp import ClampSettings
 from autopatcher.rig._microscope import Microscope, MicroscopeSettings
 from autopatcher.rig._pipette import Pipette, PipetteDevices, PipetteSettings
 from autopatcher.rig._pressure import PressureSettings
+from autopatcher.rig._tip_sight import TipSettings
 
 _ACQUIRE_S = 0.01
 _MEASURE_S = 0.1
@@ -27,6 +29,7 @@ class RigSettings(Settings):
     safety: SafetySettings = Field(default_factory=SafetySettings)
     pressure: PressureSettings = Field(default_factory=PressureSettings)
     clamp: ClampSettings = Field(default_factory=ClampSettings)
+    tip: TipSettings = Field(default_factory=TipSettings)
     pipettes: tuple[PipetteSettings, ...] = Field(default_factory=lambda: (PipetteSettings(),), max_length=8)
 
     @model_validator(mode="after")
@@ -155,10 +158,19 @@ class Rig:
 
 
 def _try_all(actions: Sequence[Callable[[], None]]) -> list[DeviceError]:
-    failures = []
-    for action in actions:
+    """All at once, so that a device that has fallen silent does not hold up the stop of another."""
+    failures: dict[int, DeviceError] = {}
+
+    def run(number: int) -> None:
         try:
-            action()
+            actions[number]()
         except DeviceError as error:
-            failures.append(error)
-    return failures
+            failures[number] = error
+
+    # Plain threads: an executor takes no work once the interpreter has begun to exit.
+    threads = [Thread(target=run, args=(number,), name="make safe") for number in range(len(actions))]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    return [failures[number] for number in sorted(failures)]

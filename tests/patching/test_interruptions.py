@@ -16,7 +16,7 @@ from autopatcher.sim import Medium
 from tests.bench import soma
 
 DEEP_UM = (10.0, 5.0, -60.0)
-OBSTACLE_UM = tuple((*vector(DEEP_UM), 0, 0, 15) - 45 * axis_from_angles(12, 28))
+OBSTACLE_UM = tuple(vector(DEEP_UM) + vector((0, 0, 15)) - 45 * axis_from_angles(12, 28))
 ON_CELL = (Phase.SEAL, Phase.BREAK_IN, Phase.ACCESS, Phase.WHOLE_CELL, Phase.RETRACT)
 # Late enough to catch each phase moving or sucking.
 MOMENT_S = {

@@ -14,7 +14,7 @@ from tests.bench import CELL_UM, soma
 
 AXIS = axis_from_angles(12, 28)
 DEEP_UM = (10.0, 5.0, -70.0)
-ON_THE_PATH_UM = (*vector(DEEP_UM), 0, 0, 15) - 50 * AXIS
+ON_THE_PATH_UM = vector(DEEP_UM) + vector((0, 0, 15)) - 50 * AXIS
 CLEANING = {"patching": {"clean": {"enabled": True}}}
 
 

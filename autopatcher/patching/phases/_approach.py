@@ -1,15 +1,20 @@
-"""To the start of the path above the slice, then down the pipette's axis to just above the cell."""
+"""Down the pipette's axis to just above the cell, steering after it as it gives way."""
+
+from collections.abc import Callable
 
 from pydantic import Field
 
-from autopatcher.core import Settings, Vector, VectorLike, length, off_axis, ranged, vector
+from autopatcher.core import Settings, Vector, length, off_axis, ranged, vector
 from autopatcher.ephys import ContactDetector
 from autopatcher.patching._attempt import Attempt
-from autopatcher.patching._outcome import Phase, PhaseEnd
+from autopatcher.patching._follower import Follower
+from autopatcher.patching._outcome import Phase, PhaseEnd, Target
 from autopatcher.rig import Rig
 
 _ON_PATH_UM = 1.0
 _TOUCH_SLACK_UM = 4.0
+_OVER_MEMBRANE_UM = 4.0
+_FINAL_CHECKS = 3
 
 
 class ApproachSettings(Settings):
@@ -18,18 +23,35 @@ class ApproachSettings(Settings):
     pressure_mbar: float = ranged(60.0, 10, 300, "Pushes tissue aside")
     speed_um_s: float = ranged(6.0, 0.5, 25, "Speed along the pipette's axis")
     above_cell_um: float = ranged(15.0, 5, 40, "The path ends this far above the cell's centre")
-    lead_um: float = ranged(4.0, 0, 15, "Aim this far ahead along the axis, as the pipette pushes the cell")
+    lead_um: float = ranged(
+        4.0, 0, 15, "Without tracking, aim this far ahead, as the pipette pushes the cell"
+    )
     obstacle_rise_mohm: float = ranged(0.4, 0.1, 20, "A rise of this much is an obstacle")
     obstacle_window_s: float = ranged(4.0, 1, 60, "The time within which it must rise")
     follow_with_microscope: bool = Field(True, description="Centre and focus on the cell before the approach")
+    track_cell: bool = Field(True, description="Follow the cell in the picture, and steer after it")
+    track_within_um: float = ranged(45.0, 5, 200, "Tracking begins this far from the path's end")
+    look_every_um: float = ranged(4.0, 1, 20, "The pipette halts for a picture after each such step")
+    looks_per_depth_check: int = ranged(4, 1, 100, "Every so many looks are a focus stack")
 
 
 def plan_path(
-    rig: Rig, axis: Vector, target_um: VectorLike, settings: ApproachSettings
+    rig: Rig, axis: Vector, target: Target, settings: ApproachSettings, *, tracked: bool = False
 ) -> tuple[Vector, Vector]:
-    """Where the pipette's line starts, clear of the slice, and where it ends above the cell."""
-    end = vector(target_um) + settings.lead_um * axis + (0, 0, settings.above_cell_um)
+    """Where the pipette's line starts, clear of the slice, and where it ends above the cell's membrane."""
+    above_um = max(settings.above_cell_um, target.radius_um + _OVER_MEMBRANE_UM)
+    end = vector(target.position_um) + (0 if tracked else settings.lead_um) * axis + (0, 0, above_um)
     return rig.chamber.way_out(end, axis), end
+
+
+def replan(attempt: Attempt, settings: ApproachSettings) -> tuple[Vector, Vector]:
+    """The path to where the cell was last seen."""
+    assert attempt.target is not None
+    track = attempt.follower.track if attempt.follower else None
+    target = Target(track.position_um, radius_um=track.radius_um) if track else attempt.target
+    axis = attempt.pipette.motion.axis
+    attempt.path_um = path = plan_path(attempt.rig, axis, target, settings, tracked=track is not None)
+    return path
 
 
 def obstacle_detector(attempt: Attempt, settings: ApproachSettings) -> ContactDetector:
@@ -37,21 +59,10 @@ def obstacle_detector(attempt: Attempt, settings: ApproachSettings) -> ContactDe
     return ContactDetector(attempt.detection.contact.model_copy(update=changes))
 
 
-def position(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
-    """Bring the tip onto the line that leads to the cell, without entering the slice."""
-    motion = attempt.pipette.motion
-    attempt.path_um = plan_path(attempt.rig, motion.axis, attempt.target_um, settings)
-    attempt.pressurise(settings.pressure_mbar)
-    motion.move_to(attempt.path_um[0], attempt.cancel)
-    if settings.follow_with_microscope:
-        attempt.rig.microscope.look_at(attempt.target_um, attempt.cancel)
-    return PhaseEnd(Phase.APPROACH, f"{length(attempt.path_um[1] - attempt.path_um[0]):.0f} µm to go")
-
-
 def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
     """Advance along the axis under pressure until the tip is above the cell, or meets something."""
     motion = attempt.pipette.motion
-    _, end = attempt.path_um = plan_path(attempt.rig, motion.axis, attempt.target_um, settings)
+    _, end = replan(attempt, settings)
     astray = off_axis(end - motion.tip_um(), motion.axis)
     if length(astray) > (
         attempt.rig.settings.safety.max_correction_um if motion.in_tissue() else _TOUCH_SLACK_UM
@@ -63,10 +74,15 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
     attempt.wait(1.0)
     attempt.entered_tissue = True
     clear = length(astray) < _ON_PATH_UM or attempt.move(astray, settings.speed_um_s, met_something)
-    if clear and attempt.move(end - motion.tip_um(), settings.speed_um_s, met_something):
-        return PhaseEnd(Phase.HUNT, "the tip is above the cell")
+    if clear and _advance(attempt, settings, met_something):
+        lost = attempt.follower is not None and attempt.follower.track.lost
+        return PhaseEnd(
+            Phase.HUNT, f"the tip is above {'where the cell was last seen' if lost else 'the cell'}"
+        )
 
     assert attempt.target is not None
+    if attempt.follower is not None:
+        _observe(attempt, attempt.follower, with_depth=True)
     to_cell_um = length(attempt.target_um - motion.tip_um())
     if to_cell_um <= attempt.target.radius_um + _TOUCH_SLACK_UM:
         # Back off, so that the hunt makes the contact gently and at low pressure.
@@ -75,3 +91,44 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
     attempt.obstacles += 1
     attempt.record(obstacles=attempt.obstacles)
     return PhaseEnd(Phase.AVOID, f"an obstacle {to_cell_um:.0f} µm from the cell")
+
+
+def _advance(attempt: Attempt, settings: ApproachSettings, met_something: Callable[[], bool]) -> bool:
+    """False if something was met on the way."""
+    motion, follower = attempt.pipette.motion, attempt.follower
+
+    def to_go() -> Vector:
+        return replan(attempt, settings)[1] - motion.tip_um()
+
+    def go(offset_um: Vector) -> bool:
+        return attempt.move(offset_um, settings.speed_um_s, met_something)
+
+    if follower is None:
+        return go(to_go())
+    if not go(motion.axis * max(float(to_go() @ motion.axis) - settings.track_within_um, 0.0)):
+        return False
+    looks = 0
+    while (along_um := float(to_go() @ motion.axis)) > settings.look_every_um:
+        # Sideways it closes in gradually: a pipette that is dragged across tissue tears it.
+        step_um = to_go() * settings.look_every_um / along_um
+        if not go(step_um):
+            return False
+        looks += 1
+        _observe(attempt, follower, with_depth=looks % settings.looks_per_depth_check == 0)
+    for _ in range(_FINAL_CHECKS):
+        if not go(to_go()):
+            return False
+        _observe(attempt, follower, with_depth=True)
+        if length(to_go()) < _ON_PATH_UM:
+            break
+    return go(to_go())
+
+
+def _observe(attempt: Attempt, follower: Follower, *, with_depth: bool) -> None:
+    was_lost = follower.track.lost
+    (follower.check_depth if with_depth else follower.look)(attempt.cancel)
+    if follower.track.lost != was_lost:
+        attempt.say("The cell is in sight again" if was_lost else "The cell is lost from sight")
+    if not follower.track.lost:
+        distance_um = length(attempt.target_um - attempt.pipette.motion.tip_um())
+        attempt.record(displacement_um=follower.track.displacement_um, stop_track_distance_um=distance_um)

@@ -5,7 +5,7 @@ import math
 from autopatcher.core import Settings, Vector, off_axis, perpendiculars, ranged
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
-from autopatcher.patching.phases._approach import ApproachSettings, obstacle_detector, plan_path
+from autopatcher.patching.phases._approach import ApproachSettings, obstacle_detector, replan
 from autopatcher.patching.phases._bath import BathCheckSettings, require_sound_tip
 
 
@@ -34,7 +34,7 @@ def avoid(
 ) -> PhaseEnd:
     motion, speed = attempt.pipette.motion, approach.speed_um_s
     axis = motion.axis
-    _, end = attempt.path_um = plan_path(attempt.rig, axis, attempt.target_um, approach)
+    _, end = replan(attempt, approach)
 
     def to_go_um() -> float:
         return float((end - motion.tip_um()) @ axis)

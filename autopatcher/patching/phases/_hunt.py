@@ -46,6 +46,7 @@ def hunt(attempt: Attempt, settings: HuntSettings, bath: BathCheckSettings) -> P
         if not settings.repeat_hit or _hit_repeats(attempt, settings, lowest_z):
             attempt.touched = True
             attempt.move((0, 0, -settings.press_um), settings.speed_um_s)
+            attempt.keep_picture("cell after")
             return PhaseEnd(Phase.SEAL, f"contact at {attempt.measure(0.3).total_mohm:.2f} MΩ")
         attempt.say("The contact did not repeat: hunting on")
     require_sound_tip(attempt, attempt.measure().total_mohm, bath)

@@ -1,0 +1,109 @@
+"""Keeping the chosen cell in sight while the pipette pushes it about."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from autopatcher.core import CancelToken, Image, Point, angles_from_axis, point
+from autopatcher.patching._outcome import Target
+from autopatcher.rig import Microscope, SafeMotion
+from autopatcher.vision.tracking import DepthTracker, LateralTracker, TrackingSettings, pipette_mask
+
+_FURTHEST_PUSH_UM = 28.0
+"""Five standard deviations above the mean push (Koós 2019, section 5.3.2): beyond it, it is another cell."""
+_MAX_STACKS = 3
+
+
+@dataclass(frozen=True)
+class CellTrack:
+    """What is known of the chosen cell, in the stage frame. While it is `lost`, it is where last seen."""
+
+    trail_um: tuple[Point, ...]
+    radius_um: float
+    outline_um: tuple[Point, ...] = ()
+    lost: bool = False
+
+    @property
+    def position_um(self) -> Point:
+        return self.trail_um[-1]
+
+    @property
+    def displacement_um(self) -> float:
+        return math.dist(self.trail_um[0], self.trail_um[-1])
+
+
+class Follower:
+    """The microscope must be looking at the cell when this is made. The pipette rests for each call."""
+
+    def __init__(
+        self,
+        microscope: Microscope,
+        motion: SafeMotion,
+        target: Target,
+        settings: TrackingSettings,
+        cancel: CancelToken,
+    ) -> None:
+        self.track = CellTrack((target.position_um,), target.radius_um)
+        self._microscope, self._motion, self._settings = microscope, motion, settings
+        self._view = view = microscope.require_view()
+        self._pixel_size_um = pixel_size_um = view.calibration.pixel_size_um
+        (x_px, y_px), radius_px = view.to_pixel(target.position_um), target.radius_um / pixel_size_um
+        box_px = (x_px - radius_px, y_px - radius_px, x_px + radius_px, y_px + radius_px)
+        stack, heights_um, masks = self._stack(cancel)
+        middle = len(stack) // 2
+        self._depth = DepthTracker(stack, heights_um, box_px, pixel_size_um, settings, pipette_masks=masks)
+        self._lateral = LateralTracker(
+            stack[middle], box_px, pixel_size_um, settings, pipette_mask=masks[middle]
+        )
+
+    def look(self, cancel: CancelToken) -> None:
+        """Follow the cell sideways."""
+        z_um = self.track.position_um[2]
+        with self._microscope.reserved(cancel):
+            # The operator may have moved the view meanwhile.
+            self._microscope.move_to((*self._view.centre_um[:2], z_um), cancel)
+            pixels = self._microscope.camera.snap()
+        seen = self._lateral.update(pixels, self._mask(z_um))
+        self._move_to(None if seen.lost else (seen.x_px, seen.y_px), z_um)
+
+    def check_depth(self, cancel: CancelToken) -> None:
+        """Follow the cell in focus, and sideways too."""
+        for _ in range(_MAX_STACKS):
+            stack, heights_um, masks = self._stack(cancel)
+            seen = self._depth.update(stack, heights_um, self._view.to_pixel(self.track.position_um), masks)
+            if seen.lost:
+                break
+            self._move_to((seen.x_px, seen.y_px), self.track.trail_um[0][2] + seen.shift_um)
+            if self.track.lost:
+                break
+            self._lateral.expect_at(seen.x_px, seen.y_px)
+            if seen.bracketed:
+                return
+        self.look(cancel)
+
+    def _move_to(self, centre_px: tuple[float, float] | None, z_um: float) -> None:
+        place_um = centre_px and (*self._view.to_stage(*centre_px)[:2], z_um)
+        if place_um is None or math.dist(place_um, self.track.trail_um[0]) > _FURTHEST_PUSH_UM:
+            self.track = replace(self.track, lost=True, outline_um=())
+        else:
+            self.track = replace(self.track, trail_um=(*self.track.trail_um, point(place_um)), lost=False)
+
+    def _stack(self, cancel: CancelToken) -> tuple[Image, list[float], list[Image]]:
+        count, step_um = self._settings.depth_planes, self._settings.depth_step_um
+        heights_um = (self.track.position_um[2] + (np.arange(count) - count // 2) * step_um).tolist()
+        with self._microscope.reserved(cancel):
+            self._microscope.move_to((*self._view.centre_um[:2], heights_um[0]), cancel)
+            stack = self._microscope.acquire_stack(heights_um[0], heights_um[-1], step_um, cancel)
+        return stack.pixels, heights_um, [self._mask(z_um) for z_um in heights_um]
+
+    def _mask(self, z_um: float) -> Image:
+        tip_um, axis = self._motion.tip_um(), self._motion.axis
+        return pipette_mask(
+            self._view.shape_px,
+            self._view.to_pixel(tip_um),
+            self._view.heading_deg(axis),
+            self._pixel_size_um,
+            defocus_um=float(tip_um[2]) - z_um,
+            tilt_deg=angles_from_axis(axis)[1],
+        )

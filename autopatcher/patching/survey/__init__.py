@@ -1,0 +1,1 @@
+"""Choosing cells unattended: the scan, the ranking and the plan."""
