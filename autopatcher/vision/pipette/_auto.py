@@ -7,13 +7,19 @@ import numpy as np
 
 from autopatcher.core import Image, Vector, length, point, vector
 from autopatcher.vision.pipette._end import End, find_end
-from autopatcher.vision.pipette._fan import Fan, sharpen, survey, survey_near
+from autopatcher.vision.pipette._fan import (
+    LEAST_STRENGTH,
+    Fan,
+    chance_of_pipette,
+    sharpen,
+    survey,
+    survey_near,
+)
 from autopatcher.vision.pipette._focus import Focus, find_focus
 from autopatcher.vision.pipette._result import Line, Miss, TipDetection, TipHint
 from autopatcher.vision.pipette._scan import Scan
 from autopatcher.vision.pipette._window import Picture, heading
 
-_LEAST_STRENGTH = 2.7
 _FAR_OUTSIDE_GRAINS = 250
 
 
@@ -32,21 +38,10 @@ def find_auto(scan: Scan, hint: TipHint | None) -> TipDetection:
     if hint is None:
         return _search(scan, pictures, glows, None)
     near = _search(scan, pictures, glows, hint)
-    if _fits(near, hint):
+    if hint.admits(near):
         return near
     anywhere = _search(scan, pictures, glows, None)
-    if not anywhere.found or _fits(anywhere, hint):
-        return anywhere
-    return TipDetection(
-        Miss.AWAY_FROM_HINT, yaw_deg=anywhere.yaw_deg, outline=anywhere.outline, look_at=anywhere.tip
-    )
-
-
-def _fits(result: TipDetection, hint: TipHint) -> bool:
-    spot = result.tip or result.look_at
-    if spot is None or result.yaw_deg is None or math.dist(spot[:2], (hint.x_px, hint.y_px)) > hint.radius_px:
-        return False
-    return hint.yaw_deg is None or abs(math.remainder(result.yaw_deg - hint.yaw_deg, 360)) < 45
+    return anywhere.missed(Miss.AWAY_FROM_HINT) if anywhere.found and not hint.admits(anywhere) else anywhere
 
 
 def _projected(pixels: Image) -> tuple[list[Picture], bool]:
@@ -54,31 +49,33 @@ def _projected(pixels: Image) -> tuple[list[Picture], bool]:
     if len(pixels) == 1:
         return [Picture(pixels[0])], False
     darkest, brightest = pixels.min(axis=0), pixels.max(axis=0)
-    low, low_ground = np.percentile(darkest[::4, ::4], (0.3, 50))
-    high_ground, high = np.percentile(brightest[::4, ::4], (50, 99.7))
+    shadow = Picture(darkest)
+    exposed = shadow.exposed[::4, ::4] > 0
+    low, low_ground = np.percentile(darkest[::4, ::4][exposed], (0.3, 50))
+    high_ground, high = np.percentile(brightest[::4, ::4][exposed], (50, 99.7))
     if low_ground - low > high - high_ground:
-        return [Picture(darkest)], False
-    return [Picture(darkest), Picture(brightest)], bool(high - high_ground > 8 * (low_ground - low))
+        return [shadow], False
+    return [shadow, Picture(brightest)], bool(high - high_ground > 8 * (low_ground - low))
 
 
 def _search(scan: Scan, pictures: list[Picture], glows: bool, hint: TipHint | None) -> TipDetection:
     fans = [survey(picture) if hint is None else survey_near(picture, hint) for picture in pictures]
     fan, picture = max(zip(fans, pictures, strict=True), key=lambda pair: pair[0].strength)
-    if fan.strength < 0.85 * _LEAST_STRENGTH:
+    if fan.strength < 0.85 * LEAST_STRENGTH:
         return TipDetection(Miss.NO_PIPETTE)
     outside_px = length(fan.apex_px - np.clip(fan.apex_px, 0, (picture.width, picture.height)))
     trace = _trace(picture, fan) if outside_px < _FAR_OUTSIDE_GRAINS * picture.grain_px else None
     if (trace is None and outside_px > 0) or (trace is not None and trace.end.is_open):
         return _outside_picture(scan, fan)
-    if trace is None or trace.strength < _LEAST_STRENGTH:
+    if trace is None or trace.strength < LEAST_STRENGTH:
         return TipDetection(Miss.NO_PIPETTE)
     if len(scan.pixels) == 1:
-        return _describe(scan, trace, None)
+        return _describe(scan, replace(trace, end=trace.end.with_faint_tip()), None)
     return _describe(scan, *_focused(scan.pixels, trace, glows))
 
 
 def _outside_picture(scan: Scan, fan: Fan) -> TipDetection:
-    if fan.strength < 1.3 * _LEAST_STRENGTH:
+    if fan.strength < 1.3 * LEAST_STRENGTH:
         return TipDetection(Miss.NO_PIPETTE)
     look_at = point((*fan.apex_px, (len(scan.pixels) - 1) / 2))
     return TipDetection(Miss.OUTSIDE_PICTURE, yaw_deg=math.degrees(fan.yaw_rad), look_at=look_at)
@@ -109,8 +106,8 @@ def _focused(pixels: Image, trace: _Trace, glows: bool) -> tuple[_Trace, Focus]:
     if focus.planes_per_px is None or not -1 < focus.plane < len(pixels):
         return trace, focus
     pair = np.clip([math.floor(focus.plane), math.floor(focus.plane) + 1], 0, len(pixels) - 1)
-    picture = Picture(pixels[pair[np.argmax(focus.sharpness[pair])]])
-    end = find_end(picture, trace.fan, rough_px, trace.pitch_px, 130)
+    sharpest = int(pair[np.argmax(focus.sharpness[pair])])
+    end = find_end(Picture(pixels[sharpest]), trace.fan, rough_px, trace.pitch_px, 130)
     if end is None:
         return trace, focus
     back_px = float((rough_px - end.point_px) @ heading(yaw_rad))
@@ -119,19 +116,18 @@ def _focused(pixels: Image, trace: _Trace, glows: bool) -> tuple[_Trace, Focus]:
 
 def _describe(scan: Scan, trace: _Trace, focus: Focus | None) -> TipDetection:
     plane, slope = (0.0, None) if focus is None else (focus.plane, focus.planes_per_px)
-    x_px, y_px = trace.end.point_px.tolist()
-    seen = TipDetection(
+    tip = point((*trace.end.point_px, plane))
+    certainty = trace.end.certainty * (1 if focus is None else focus.certainty)
+    result = TipDetection(
+        None,
+        *tip,
         yaw_deg=math.degrees(trace.fan.yaw_rad),
         tilt_deg=scan.tilt_deg(slope),
+        confidence=float(chance_of_pipette(trace.strength) * certainty),
         outline=_outline(trace, plane, slope or 0, max(scan.pixels.shape[1:]) / 3),
     )
-    last = len(scan.pixels) - 1
-    if not -0.5 <= plane <= last + 0.5:
-        miss = Miss.BEFORE_FIRST_PLANE if plane < 0 else Miss.AFTER_LAST_PLANE
-        return replace(seen, miss=miss, look_at=(x_px, y_px, plane))
-    is_pipette = 1 / (1 + math.exp(-2.5 * (trace.strength - _LEAST_STRENGTH)))
-    confidence = is_pipette * trace.end.certainty * (1 if focus is None else focus.clarity)
-    return replace(seen, x_px=x_px, y_px=y_px, plane=plane, confidence=confidence)
+    miss = scan.beyond(tip)
+    return result if miss is None else result.missed(miss)
 
 
 def _outline(trace: _Trace, plane: float, planes_per_px: float, length_px: float) -> tuple[Line, ...]:

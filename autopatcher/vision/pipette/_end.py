@@ -5,7 +5,7 @@ long as it leaves streaks that tissue and noise do not.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -35,6 +35,13 @@ class End:
     """The glass goes on as far as it could be followed."""
     is_cramped: bool
     """The glass is wider than the fan that was followed."""
+    faint_px: Vector
+    """The way from the bold end to that of a pale stretch after it, if there is one."""
+
+    def with_faint_tip(self) -> "End":
+        """For a single image, in which the tip may be out of focus. Dust or a fringe can look the same."""
+        certainty = self.certainty * (0.85 if self.faint_px.any() else 1)
+        return replace(self, point_px=self.point_px + self.faint_px, certainty=certainty)
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,7 @@ def find_end(picture: Picture, fan: Fan, guess_px: Vector, pitch_px: float, behi
         certainty=float(odds[near.start : last + _NEAR].sum() / odds.sum()),
         is_open=last + 5 >= len(run) or not strip.visible[last + 5],
         is_cramped=strip.beside[neck].mean() > max(0.3 * contrast[neck].mean(), 5 * strip.least_clutter),
+        faint_px=((_faint_tip(strip, contrast, last) or end) - end) * pitch_px * heading(fan.yaw_rad),
     )
 
 
@@ -96,6 +104,7 @@ def _straighten(picture: Picture, fan: Fan, guess_px: Vector, pitch_px: float, b
         return cv2.remap(image, np.tile(columns, (len(lanes), 1)), rows, cv2.INTER_LINEAR)
 
     blocks = [np.s_[aside + top : aside + top + 44, behind + 15 : behind + 75] for top in (-22, -70, 26)]
+    blocks += [np.s_[aside + top : aside + top + 44, behind - 50 : behind] for top in (-70, 26)]
     levels = [float(np.std(across[block][seen[block] > 0])) for block in blocks if seen[block].mean() > 0.2]
     levels = levels or [2 * float(np.percentile(np.abs(across[seen > 0]), 25)) if seen.any() else 0.0]
     streaks = in_lanes(across)
@@ -130,6 +139,19 @@ def _evidence(strip: _Strip, contrast: Image) -> Image:
     as_pattern = repeated / np.maximum(clutter, faintest)
     as_streaks = contrast / np.maximum(np.maximum(3 * strip.least_clutter, 1.6 * crosswise), faintest)
     return np.asarray(np.clip(np.maximum(as_pattern, as_streaks) - 1, -1, 1) * strip.visible)
+
+
+def _faint_tip(strip: _Strip, contrast: Image, last: int) -> float | None:
+    """The end of a thin, pale stretch after the bold one, as a tip just out of focus shows on a clean ground."""
+    core = _rms(strip.across[np.abs(_LANES[:, 0]) < 0.5])
+    level = max(2.2 * strip.least_clutter, _FAINTEST * contrast[max(last - 40, 0) : last + 1].max())
+    above = core[last : last + 3 * _NEAR] > level
+    stretch = int(np.argmin(above))
+    if stretch < 6 or above[stretch:].mean() > 0.15:
+        return None
+    tail = core[last : last + stretch]
+    holding = np.flatnonzero(tail[3:] > 0.85 * tail[:-3])
+    return _half_fallen(core, last + 3 + int(holding[-1])) if holding.size else None
 
 
 def _half_fallen(contrast: Image, last: int) -> float:

@@ -16,6 +16,9 @@ from autopatcher.vision.pipette._rays import ray_scores
 from autopatcher.vision.pipette._result import TipHint
 from autopatcher.vision.pipette._window import Picture, Window, blur, heading, slopes
 
+LEAST_STRENGTH = 2.7
+"""Cells, tissue and noise reach about 2.3, a pipette in tissue 3 to 5, and one in the bath 8 to 11."""
+
 _STEP_RAD = math.radians(2)
 _ALL_ROUND_RAD = np.arange(180) * _STEP_RAD
 _RAYS_IN_FAN = 25
@@ -29,6 +32,10 @@ class Fan:
     half_angle_rad: float
     strength: float
     """About the number of standard deviations by which its edges stand out from chance."""
+
+
+def chance_of_pipette(strength: float) -> float:
+    return 1 / (1 + math.exp(-2.5 * (strength - LEAST_STRENGTH)))
 
 
 def survey(picture: Picture) -> Fan:

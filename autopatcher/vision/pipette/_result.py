@@ -1,7 +1,7 @@
 """What goes into a search for the tip, and what comes out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from autopatcher.core import InputError, Point
@@ -25,6 +25,15 @@ class TipHint:
         if self.radius_px <= 0:
             raise InputError(f"The radius to search is {self.radius_px:g} pixels but must be above 0.")
 
+    def admits(self, result: "TipDetection") -> bool:
+        """Whether the result's tip, or its lead, agrees with this hint."""
+        spot = result.tip or result.look_at
+        if spot is None or math.dist(spot[:2], (self.x_px, self.y_px)) > self.radius_px:
+            return False
+        if self.yaw_deg is None or result.yaw_deg is None:
+            return True
+        return abs(math.remainder(result.yaw_deg - self.yaw_deg, 360)) < 45
+
 
 class Miss(StrEnum):
     """Why no tip was found."""
@@ -34,6 +43,7 @@ class Miss(StrEnum):
     BEFORE_FIRST_PLANE = "before_first_plane"
     AFTER_LAST_PLANE = "after_last_plane"
     AWAY_FROM_HINT = "away_from_hint"
+    NO_FIT = "no_fit"
 
 
 _REASONS = {
@@ -42,6 +52,7 @@ _REASONS = {
     Miss.BEFORE_FIRST_PLANE: "The tip comes into focus before the first plane of the stack.",
     Miss.AFTER_LAST_PLANE: "The tip comes into focus after the last plane of the stack.",
     Miss.AWAY_FROM_HINT: "A pipette can be seen, but its tip is not where it was expected.",
+    Miss.NO_FIT: "A pipette can be seen, but this method finds no tip on it.",
 }
 
 
@@ -79,3 +90,7 @@ class TipDetection:
     def reason(self) -> str:
         """A sentence for the operator; empty if the tip was found."""
         return "" if self.miss is None else _REASONS[self.miss]
+
+    def missed(self, miss: Miss) -> "TipDetection":
+        """This fit as a miss, with its tip kept only as a lead."""
+        return replace(self, miss=miss, x_px=None, y_px=None, plane=None, confidence=0.0, look_at=self.tip)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from autopatcher.core import Image, InputError
+from autopatcher.core import Image, InputError, Point
+from autopatcher.vision.pipette._result import Miss
 
 _MOST_PLANES = 2000
 _LONGEST_SIDE_PX = 16_384
@@ -22,6 +23,15 @@ class Scan:
         if planes_per_px is None or self.pixel_size_um is None or self.z_step_um is None:
             return None
         return math.degrees(math.atan(abs(planes_per_px * self.z_step_um) / self.pixel_size_um))
+
+    def beyond(self, tip: Point) -> Miss | None:
+        """On which side of the stack a fitted (x_px, y_px, plane) lies, if it is not within."""
+        planes, height, width = self.pixels.shape
+        if not (-0.5 <= tip[0] <= width - 0.5 and -0.5 <= tip[1] <= height - 0.5):
+            return Miss.OUTSIDE_PICTURE
+        if tip[2] < -0.5:
+            return Miss.BEFORE_FIRST_PLANE
+        return Miss.AFTER_LAST_PLANE if tip[2] > planes - 0.5 else None
 
 
 def checked_scan(pixels: Image, pixel_size_um: float | None = None, z_step_um: float | None = None) -> Scan:

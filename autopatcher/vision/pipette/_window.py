@@ -9,7 +9,7 @@ import numpy as np
 
 from autopatcher.core import Image, Vector, vector
 
-_GRAINS_ACROSS = 1400
+_GRAINS_ACROSS = 1200
 _SMALLEST_GRAIN_PX = 0.45
 
 
@@ -70,8 +70,11 @@ class Picture:
 
     def __init__(self, image: Image) -> None:
         self.height, self.width = image.shape
-        self.grain_px = max(max(image.shape) / _GRAINS_ACROSS, _SMALLEST_GRAIN_PX)
         self._levels = [image.astype(np.float32)]
+
+    @cached_property
+    def grain_px(self) -> float:
+        return max(math.sqrt(cv2.countNonZero(self.exposed)) / _GRAINS_ACROSS, _SMALLEST_GRAIN_PX)
 
     def cut(self, window: Window) -> Image:
         level = max(0, math.floor(math.log2(window.pitch_px) + 0.3))
@@ -81,11 +84,11 @@ class Picture:
 
     def seen(self, window: Window, margin: int) -> Image:
         """1 for the samples that are more than `margin` samples inside the picture, else 0."""
-        inside = window.cut(self._exposed, border=cv2.BORDER_CONSTANT)
+        inside = window.cut(self.exposed, border=cv2.BORDER_CONSTANT)
         return cv2.erode(inside, np.ones((2 * margin + 1,) * 2, np.uint8)).astype(np.float32)
 
     @cached_property
-    def _exposed(self) -> Image:
+    def exposed(self) -> Image:
         """0 in the flat corners that turning or padding an image leaves, and 1 elsewhere."""
         image = self._levels[0]
         corners = image[[0, 0, -1, -1], [0, -1, 0, -1]]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from autopatcher.core import axis_from_angles, point
 from autopatcher.io.images import read_stack
@@ -66,6 +67,18 @@ def random_stack(seed, camera):
         tip_diameter_um=rng.uniform(1.2, 2.2),
         half_angle_deg=rng.uniform(5, 10),
     )
+
+
+def fluorescent(tip, yaw_deg, tilt_deg, shape=(31, 130, 174), pixel_size_um=0.46):
+    """A dye-filled cone on a dark ground, blurred more along z than across, with planes 1 µm apart."""
+    z, y, x = np.indices(shape, np.float32)
+    offsets = np.stack([(x - tip[0]) * pixel_size_um, (y - tip[1]) * pixel_size_um, z - tip[2]], axis=-1)
+    back = offsets @ -axis_from_angles(yaw_deg, tilt_deg)
+    aside = np.sqrt(np.maximum((offsets**2).sum(axis=-1) - back**2, 0))
+    dye = np.clip((0.8 + 0.12 * back - aside) / 0.4 + 0.5, 0, 1) * (back > 0)
+    light = 20 + 900 * gaussian_filter(dye, (0.9, 0.35 / pixel_size_um, 0.35 / pixel_size_um))
+    pixels = np.random.default_rng(round(yaw_deg)).poisson(light).astype(np.uint16)
+    return Sample(pixels, np.array(tip, float), pixel_size_um, 1.0, yaw_deg, tilt_deg)
 
 
 def labelled(folder):

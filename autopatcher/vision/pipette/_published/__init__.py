@@ -1,0 +1,1 @@
+"""The methods of Koós (2019), chapter 4, with their plain gradient descent. Lengths are in µm."""
