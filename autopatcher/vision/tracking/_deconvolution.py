@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from autopatcher.core import Image
-from autopatcher.vision.dic import dic_image, dic_kernel, solve_tv
+from autopatcher.vision.dic import dic_kernel, solve_tv
 
 # Lengths are in samples, of which a cell has about 40 across.
 _KERNEL_SIGMA, _MEMBRANE_SIGMA = 0.6, 0.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from autopatcher.core import Image, Vector, length, vector
 from autopatcher.vision.tracking._features import Features
-from autopatcher.vision.tracking._patch import Patch, Target, is_inside, relief, with_glare_limit
+from autopatcher.vision.tracking._patch import Patch, Target, evenness, is_inside, relief, with_glare_limit
 from autopatcher.vision.tracking._settings import TrackingSettings
 from autopatcher.vision.tracking._template import Match, Template, cell_weights
 
@@ -51,6 +51,8 @@ class LateralTracker:
         self._target = target = with_glare_limit(first_image, pipette_mask, self._half, target)
         self._centre_px, self._lost = target.centre_px, False
         patch = relief(first_image, pipette_mask, self._centre_px, self._half, target)
+        if pipette_mask is None:
+            self._weights *= evenness(patch.around(self._centre_px, len(self._weights) // 2), target)
         self._first = self._latest = Template(patch, self._centre_px, self._weights)
         self._features = Features(patch, self._centre_px, self._window, settings)
 

@@ -142,6 +142,13 @@ def with_glare_limit(first_image: Image, mask: Image | None, half: int, target: 
     return replace(target, glare_limit=max(_GLARE_RATIO * float(on_cell.max()), _LEAST_GLARE))
 
 
+def evenness(patch: Patch, target: Target) -> Image:
+    """Weights that let no bold part count for more than its area, as it might be an unmasked pipette."""
+    power = smoothed(patch.values**2, patch.visible, _GLARE_UM / target.pitch_um)
+    weights: Image = np.maximum(power, 1) ** -1.5
+    return weights
+
+
 def _plain_relief(
     image: Image, mask: Image | None, centre_px: Vector, half: int, target: Target
 ) -> tuple[Patch, Image]:

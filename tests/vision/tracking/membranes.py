@@ -20,6 +20,7 @@ class MembraneVideo:
     frames: list
     outlines: list
     masks: list
+    pipettes: list
     box: tuple
 
 
@@ -46,7 +47,7 @@ def membrane_video(seed, count=100, touched=False):
     lobes, size = np.arange(2, 6)[:, None], rng.uniform(15, 20)
     depths, turns = rng.normal(0, 0.2, (4, 1)) / lobes, rng.uniform(0, 7, (4, 1))
     phases, yaw = rng.uniform(0, 7, 4), rng.uniform(0, 2 * np.pi)
-    textures, video = (_texture(rng), _texture(rng)), MembraneVideo([], [], [], ())
+    textures, video = (_texture(rng), _texture(rng)), MembraneVideo([], [], [], [], ())
     for number in range(count):
         beat = np.sin(phases + 2 * np.pi * number / np.array([70, 90, 50, 60]))
         centre = 31.5 + 4 * beat[:2]
@@ -68,6 +69,7 @@ def membrane_video(seed, count=100, touched=False):
             tip = centre - gap * np.array([np.cos(yaw), np.sin(yaw)])
             relief += 12 * _glass(x - tip[0], y - tip[1], yaw)
             mask = pipette_mask(x.shape, tuple(tip + rng.normal(0, 1, 2)), np.degrees(yaw), PIXEL_UM)
+            video.pipettes.append((*tip, np.degrees(yaw)))
         video.frames.append(np.clip(128 + 5 * relief, 0, 255).astype(np.uint8))
         video.outlines.append(centre + radii[:, None] * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]))
         video.masks.append(mask)

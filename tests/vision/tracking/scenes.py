@@ -183,3 +183,9 @@ def _glass(side, pixel_um, heading, along_um):
     wall = np.exp(-np.minimum(((across - radius) / (0.35 + 0.1 * radius)) ** 2, 20))
     light = 1 + np.clip(back / 0.5, 0, 1) * (0.15 * (across < radius) - 0.45 * wall)
     return cv2.resize(light.astype(np.float32), (side, side))
+
+
+def texture(seed):
+    """300 × 300 pixels of grain, with the contrast of a real slice."""
+    grain = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(300, 300)), (0, 0), 1.8)
+    return (160 + 7 * grain / grain.std()).astype(np.uint8)
