@@ -41,7 +41,7 @@ def overlaps(some: NDArray[np.floating], others: NDArray[np.floating]) -> NDArra
 def in_units(outputs: NDArray[np.float32]) -> Boxes:
     """Turn (rows, columns, COLUMNS) of network output into the box that each grid point votes for."""
     votes = outputs.copy()
-    grid = np.stack(np.indices(outputs.shape[:2])[::-1], axis=-1)
+    grid = np.indices(outputs.shape[1::-1]).T
     votes[..., CENTRE] = (outputs[..., CENTRE] + grid) * STRIDE_PX
     votes[..., SIZE] = USUAL_SIZE_PX * np.exp(outputs[..., SIZE].clip(-2, 2))
     votes[..., DEFOCUS_UM] = outputs[..., DEFOCUS_UM].clip(0) * DEFOCUS_UNIT_UM

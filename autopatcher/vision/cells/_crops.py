@@ -35,7 +35,7 @@ def training_crop(planes: Sequence[LabelledPlane], rng: np.random.Generator) -> 
 
 def random_crop(planes: Sequence[LabelledPlane], rng: np.random.Generator) -> LabelledPlane:
     """Any turn or mirror image, which also turns the DIC shear. One crop in three is sure to have a cell."""
-    plane = planes[rng.integers(len(planes))]
+    plane = planes[int(rng.integers(len(planes)))]
     size = np.array(plane.pixels.shape[::-1])
     if len(plane.boxes) and rng.random() < 1 / 3:
         middle = plane.boxes[rng.integers(len(plane.boxes)), CENTRE] + rng.uniform(-30, 30, 2)
@@ -49,7 +49,7 @@ def _with_transplant(
     crop: LabelledPlane, donors: Sequence[LabelledPlane], rng: np.random.Generator
 ) -> LabelledPlane:
     """Blend one of the donors' cells into a free place, so that its surroundings cannot be learnt."""
-    donor = donors[rng.integers(len(donors))]
+    donor = donors[int(rng.integers(len(donors)))]
     if not len(donor.boxes):
         return crop
     chosen = rng.integers(len(donor.boxes))

@@ -40,7 +40,7 @@ class CellNetwork(nn.Module):
         self.output = nn.Conv2d(_HEAD_CHANNELS, COLUMNS, 1)
         assert self.output.bias is not None
         nn.init.constant_(self.output.bias[SCORE], -3.0)  # cells are rare
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def forward(self, planes: Tensor) -> Tensor:
         tamed = _BRIGHTEST * torch.tanh(planes / _BRIGHTEST)

@@ -29,7 +29,7 @@ class PreparedPlanes:
     @property
     def zoom(self) -> NDArray[np.float64]:
         """Source pixels per prepared pixel, along x and y."""
-        return np.array(self.source_size_px, dtype=float) / self.pixels.shape[:0:-1]
+        return np.asarray(np.divide(self.source_size_px, self.pixels.shape[:0:-1]))
 
     @property
     def all_views(self) -> bool:
@@ -38,10 +38,10 @@ class PreparedPlanes:
 
     def to_source(self, points_px: NDArray[np.floating]) -> NDArray[np.float64]:
         """Prepared (..., 2) points as source pixels; both count from the centre of the top-left pixel."""
-        return (points_px.astype(float) + 0.5) * self.zoom - 0.5
+        return np.asarray((points_px + 0.5) * self.zoom - 0.5)
 
     def from_source(self, points_px: NDArray[np.floating]) -> NDArray[np.float64]:
-        return (points_px.astype(float) + 0.5) / self.zoom - 0.5
+        return np.asarray((points_px + 0.5) / self.zoom - 0.5)
 
 
 def prepare_planes(pixels: Image, pixel_size_um: float, cancel: CancelToken | None = None) -> PreparedPlanes:
