@@ -95,9 +95,7 @@ def speed():
     relief /= rms(relief)
     pair_ms = cpu_ms(lambda: fft.irfft2(fft.rfft2(relief), relief.shape), 10)
     default_ms = cpu_ms(lambda: dic.reconstruct(frame), 3)
-    print(
-        f"A real frame, mirrored out to {frame.shape[1]} × {frame.shape[0]}\n{'':34}{'ms':>10}{'FFT pairs':>11}"
-    )
+    print(f"Real frame, padded to {frame.shape[1]} × {frame.shape[0]}\n{'':34}{'ms':>10}{'FFT pairs':>11}")
     for name, spent_ms in {
         "float32 FFT pair (scipy)": pair_ms,
         "tv, with background and shear": default_ms,

@@ -26,6 +26,8 @@ class ColourMap(QWidget):
         self._picture.setPos(-0.5, -0.5)
         self.bar = pg.ColorBarItem(colorMap="viridis", interactive=False, colorMapMenu=False, width=14)
         self.bar.axis.setTextPen(MUTED)
+        self.bar.axis.setWidth(62)
+        self.bar.axis.enableAutoSIPrefix(False)
         self.bar.setImageItem(self._picture)
         self._canvas.addItem(self.bar)
         self.line = pg.LineSegmentROI([(0, 0), (1, 0)], pen=pg.mkPen(AMBER, width=2), handlePen=pg.mkPen("w"))
@@ -35,8 +37,8 @@ class ColourMap(QWidget):
         self.line.sigRegionChanged.connect(self._draw_profile)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._canvas, 5)
-        layout.addWidget(self._plot, 2)
+        layout.addWidget(self._canvas, 2)
+        layout.addWidget(self._plot, 1)
         self._canvas.setSizePolicy(self._plot.sizePolicy())
         self.clear()
 
@@ -52,8 +54,9 @@ class ColourMap(QWidget):
         first, self._values, self._pixel_size_um = self._values is None, values, pixel_size_um
         self._picture.setImage(values, autoLevels=False)
         self.bar.setLevels((0, top or 1.0))
-        self.bar.getAxis("left").setLabel(title, color=MUTED)
-        self._plot.getAxis("left").setLabel(title)
+        for axis in (self.bar.axis, self._plot.getAxis("left")):
+            axis.setLabel(title, color=MUTED)
+            axis.resizeEvent()  # nothing else centres a label whose length has changed
         self.bar.show()
         self.line.show()
         if first:

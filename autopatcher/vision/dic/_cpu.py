@@ -27,7 +27,7 @@ class CpuIteration:
         self._estimate = start
         self._edges = np.zeros((4, *start.shape), np.float32)
         self._edges[0, :, :-1], self._edges[1, :-1] = np.diff(start, axis=1), np.diff(start, axis=0)
-        self._floor = np.stack([start, np.zeros_like(start)]) if problem.sparsity is not None else None
+        self._floor = np.stack([start, np.zeros_like(start)])
         self._misfit, self._force = np.empty_like(start), np.empty_like(start)
         self._padded = np.empty(problem.padded_shape, np.float32)
         self._data_spectrum = _packed(problem.data_spectrum, problem.padded_shape)
@@ -39,7 +39,7 @@ class CpuIteration:
         _to_misfit(misfit.ravel(), problem.image.ravel(), problem.known.ravel())
         cv2.filter2D(misfit, -1, problem.kernel, dst=force, borderType=cv2.BORDER_CONSTANT)
         _add_edge_force(force, estimate, self._edges, problem.weight, np.float32(edge_penalty))
-        if self._floor is not None:
+        if problem.sparsity is not None:
             _add_floor_force(force, estimate, self._floor, problem.sparsity, np.float32(floor_penalty))
         estimate += self._preconditioned(force, np.float32(edge_penalty), np.float32(floor_penalty))
 

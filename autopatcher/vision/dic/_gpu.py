@@ -43,7 +43,7 @@ class TorchIteration:
         self._edge_dual = trial * (self._weight * (trial.square().sum(0) + TINY).rsqrt()).clamp(max=1)
         self._edges = (trial - self._edge_dual) / penalty
         pull_x, pull_y = trial - 2 * self._edge_dual - penalty * slope
-        return pad(pull_x[:, :-1], (1, 0)) - pull_x + pad(pull_y[:-1], (0, 0, 1, 0)) - pull_y
+        return pad(pull_x[:, :-1], (1, 0)).sub(pull_x) + pad(pull_y[:-1], (0, 0, 1, 0)).sub(pull_y)
 
     def _floor_force(self, sparsity: torch.Tensor, penalty: float) -> torch.Tensor:
         trial = self._floor_dual + penalty * torch.lerp(self._copy, self._estimate, RELAXATION)

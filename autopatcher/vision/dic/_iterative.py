@@ -74,7 +74,7 @@ def semu_steps(relief: Plane, kernel: Plane, smoothness: float, sparsity: float)
         drive_squared = drive * drive
         for _ in range(_REWEIGHT_EVERY):
             up = cv2.filter2D(estimate, -1, positive, borderType=cv2.BORDER_REFLECT)
-            factor = cv2.filter2D(estimate, -1, negative, borderType=cv2.BORDER_REFLECT)
+            factor = as_plane(cv2.filter2D(estimate, -1, negative, borderType=cv2.BORDER_REFLECT))
             factor *= up
             factor += drive_squared
             np.sqrt(factor, out=factor)

@@ -16,8 +16,8 @@ _LEAST_SIDE_PX = 8
 _MOST_PLANE_PIXELS = 50_000_000
 _MOST_PIXELS = 2**29  # 2 GiB of float32
 _PREVIEW_PIXELS = 120_000
-_PREVIEW_ITERATIONS = 14
-_MOST_PREVIEW_PULL = 10
+_PREVIEW_CLOUD_SHARE = 0.035
+_PREVIEW = {"iterations": 14, "background_pull": 3, "correct_background": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +95,12 @@ def preview(image: Image, shear_deg: float) -> Image:
     factor = max(
         1, min(math.ceil(math.sqrt(image.size / _PREVIEW_PIXELS)), min(image.shape) // _LEAST_SIDE_PX)
     )
-    pull = min(factor, _MOST_PREVIEW_PULL)  # so that objects of the same true width survive
-    settings = ReconstructionSettings(
-        shear_deg=shear_deg, background_pull=pull, iterations=_PREVIEW_ITERATIONS
-    )
-    small = reconstruct(shrunk(image, factor), settings).pixels
+    small = shrunk(image, factor)
+    # A slice's cloudy shading would add up to hills that outshine the cells.
+    small = small - cv2.GaussianBlur(small, (0, 0), _PREVIEW_CLOUD_SHARE * max(small.shape))
+    small = reconstruct(
+        small, ReconstructionSettings.model_validate({"shear_deg": shear_deg, **_PREVIEW})
+    ).pixels
     white = float(np.percentile(small[::2, ::2], 99.8)) or float(small.max()) or 1.0
     grey = cv2.convertScaleAbs(as_plane(small), alpha=255 / white)
     large = cv2.resize(grey, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)

@@ -35,7 +35,8 @@ def estimate_shear(image: Image) -> ShearEstimate:
     """The shear of a raw DIC image (y, x) or stack (z, y, x).
 
     DIC passes nothing at right angles to the shear, so the axis is read from the trough in the power
-    spectrum. The sign is the one that makes the objects denser than their surroundings.
+    spectrum. The sign is the one that makes the objects denser than their surroundings. In tissue, where
+    that decides nothing, it is the one that makes smooth patches, such as somata, the dense ones.
     """
     return shear_of_reliefs([remove_background(plane) for plane in sample_planes(image)])
 
@@ -51,6 +52,7 @@ def shear_of_reliefs(reliefs: list[Plane]) -> ShearEstimate:
         doubt = "the image shows no clear DIC relief"
     elif abs(preference) < _CLEAR_PREFERENCE:
         doubt = _SIGN_DOUBT
+        preference = sum(_smooth_is_dense(relief, axis_deg) for relief in reliefs)
     return ShearEstimate(round(axis_deg + 180 * (preference < 0), 2) % 360, doubt)
 
 
@@ -101,8 +103,7 @@ def _preference(relief: Plane, axis_deg: float) -> float:
     """From -1 to 1: how much better dense objects explain the image along this direction than against it."""
     from autopatcher.vision.dic._iterative import tv_energy
 
-    factor = max(1, min(math.ceil(max(relief.shape) / _SIGN_SIDE_PX), min(relief.shape) // 32))
-    small, kernel = shrunk(relief, factor), dic_kernel(axis_deg)
+    small, kernel = _small(relief), dic_kernel(axis_deg)
     weight, sparsity = 0.2 * rms(small), 0.01 * rms(small)
     along, against = (
         tv_energy(
@@ -115,3 +116,19 @@ def _preference(relief: Plane, axis_deg: float) -> float:
         for image in (small, -small)
     )
     return (against - along) / (against + along or 1.0)
+
+
+def _smooth_is_dense(relief: Plane, axis_deg: float) -> float:
+    """Positive if a rough reconstruction is high where the image has little fine texture."""
+    from scipy.ndimage import gaussian_filter
+
+    from autopatcher.vision.dic._linear import yin
+
+    small = _small(relief)
+    texture = np.log(gaussian_filter((small - gaussian_filter(small, 2)) ** 2, 4) + 1e-6)
+    rough = yin(small, dic_kernel(axis_deg), smoothness=1, sparsity=0.01)
+    return float(np.mean(rough * (gaussian_filter(texture, 20) - texture)))
+
+
+def _small(relief: Plane) -> Plane:
+    return shrunk(relief, max(1, min(math.ceil(max(relief.shape) / _SIGN_SIDE_PX), min(relief.shape) // 32)))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from autopatcher.core import Cancelled, CancelToken, InputError
 from autopatcher.io.images import read_stack
@@ -134,3 +135,12 @@ def test_real_cells_stand_out_whichever_way_the_camera_is_turned(real_data):
     result = reconstruct(np.rot90(image))
     assert turn_deg(result.shear.angle_deg, 45 - 90) < 10
     assert roc_auc(result.pixels, np.rot90(inside) > 127) > 0.96
+
+
+def test_in_cluttered_tissue_the_smooth_patches_are_taken_as_dense():
+    somata = np.tile(DISCS, (2, 2))
+    clutter = ndimage.gaussian_filter(np.random.default_rng(4).normal(0, 6, somata.shape), 1.2) * (1 - somata)
+    for shear_deg in (70, 250):
+        estimate = estimate_shear(two_ray_image(0.5 * somata + clutter, shear_deg, 20))
+        assert turn_deg(estimate.angle_deg, shear_deg) < 5
+        assert "opposite" in estimate.doubt

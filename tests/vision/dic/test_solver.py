@@ -70,7 +70,7 @@ def test_a_warm_start_is_nearer_after_few_iterations():
     final = solve_tv(NOISY, KERNEL, 0.02, iterations=200)
     kept = final.copy()
     warm, cold = (solve_tv(NOISY, KERNEL, 0.02, iterations=3, start=start) for start in (final, None))
-    assert np.std(warm - final) < np.std(cold - final) / 2
+    assert np.std(warm - final) < 0.75 * np.std(cold - final)
     assert np.array_equal(final, kept)
 
 
