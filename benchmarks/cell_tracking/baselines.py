@@ -40,7 +40,7 @@ def l1_tikhonov(sparsity, smoothness):
 
 
 def reweighted(sparsity, smoothness, dynamics):
-    """After Yin and Kanade 2011: reweighted sparsity, smoothing that stops at edges, a pull to the last frame."""
+    """After Yin and Kanade 2011: reweighted sparsity, smoothing that stops at edges, and dynamics."""
 
     def solve(relief, previous):
         edges = cv2.GaussianBlur(relief, (0, 0), 1) ** 2

@@ -11,7 +11,7 @@ from benchmarks.cell_tracking.baselines import BASELINES
 from tests.vision.tracking.membranes import PIXEL_UM, SHEAR_DEG, SIDE, boundary_errors_um, membrane_video
 
 STRIDE = 5
-"""The baselines are slow, so all methods are scored on every fifth frame; ours and the oval see every frame."""
+"""The baselines are slow and see every fifth frame, so all methods are scored on those."""
 
 
 def ours(video, stride=STRIDE, inpaint=False, shear_deg=SHEAR_DEG):
@@ -32,7 +32,7 @@ def ovals(video, stride=STRIDE):
 
 
 def deconvolved(solve, video, stride=STRIDE):
-    """A baseline shares our threshold and clean-up, and is told where the cell truly is to choose its region."""
+    """A baseline shares our threshold and clean-up, and picks its region by where the cell truly is."""
     path, outlines = np.zeros((SIDE, SIDE), np.float32), []
     y, x = np.indices(path.shape)
     for frame, truth in zip(video.frames[::stride], video.outlines[::stride], strict=True):

@@ -55,7 +55,7 @@ def approaches(size):
         lateral, depth = map(np.array, zip(*runs, strict=True))
         print(
             f"  {pixel_um} µm/px, {len(runs)} cells: mean lateral error {np.nanmean(lateral):.2f} µm, "
-            f"frames lost {np.isnan(lateral).mean():.1%}, frames off by over 2 µm {np.mean(lateral > 2):.1%}, "
+            f"frames lost {np.isnan(lateral).mean():.1%}, over 2 µm off {np.mean(lateral > 2):.1%}, "
             f"within 1 µm at the end {np.mean(lateral[:, -1] <= 1):.0%}; depth checks within 1 µm "
             f"{np.mean(depth <= 1):.0%}, lost {np.isnan(depth).mean():.0%}"
         )

@@ -10,7 +10,8 @@ from autopatcher.io.images._read import read_stack
 
 # Only these reach FFmpeg, which would also follow a playlist to other files or hosts.
 _FILM_SIGNATURE = re.compile(
-    rb"RIFF....AVI |....(ftyp|moov|mdat|wide|free)|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\0\0\x01[\xba\xb3]|GIF8|OggS",
+    rb"RIFF....AVI |....(ftyp|moov|mdat|wide|free)"
+    rb"|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75|\0\0\x01[\xba\xb3]|GIF8|OggS",
     re.DOTALL,
 )
 
@@ -26,7 +27,7 @@ class Video:
 
 
 def read_video(path: Path) -> Video:
-    """Films (AVI, MP4, MOV, MKV, WebM, WMV, MPEG, Ogg, GIF) are decoded frame by frame, so may be of any length."""
+    """A film is decoded frame by frame, so it may be of any length."""
     path = Path(path)
     if _is_film(path):
         return _read_film(path)

@@ -99,7 +99,7 @@ class BoundaryTracker:
 
 
 def otsu_contour(path: Image, oval: Image, least_overlap: float = _LEAST_OVERLAP) -> Vector | None:
-    """The outline (n, 2) of the region above Otsu's threshold that overlaps `oval` most, if any does enough."""
+    """The outline (n, 2) of the region above Otsu's threshold that overlaps `oval` most, if enough."""
     grey = (path * (255 / max(float(path.max()), 1e-20))).astype(np.uint8)
     _, dense = cv2.threshold(grey, 0, 1, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
     reach = round(_THINNEST * np.sqrt(oval.sum() / np.pi))

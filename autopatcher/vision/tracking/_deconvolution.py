@@ -1,4 +1,4 @@
-"""PF+RWTV-DF: pre-filtered, reweighted total variation with dynamic filtering (Lee and Rozell, section 2.3)."""
+"""PF+RWTV-DF: pre-filtered, reweighted total variation with dynamic filtering (Lee and Rozell, 2.3)."""
 
 import cv2
 import numpy as np
@@ -14,7 +14,7 @@ _EDGE_BLUR, _OVAL_BLUR = 1.5, 3.0
 _SPARSITY, _SPARSITY_OUTSIDE = 0.001, 0.02
 """The model is blind to a constant: these hold the background at 0, more firmly away from the cell."""
 _MEMORY, _ANCHOR = 0.5, 0.4
-"""Shares of the prior that come from older frames and from the oval, so that an error does not feed itself."""
+"""Shares of the prior that come from older frames and from the oval, so that no error feeds itself."""
 _FIT_DEGREE = 3
 
 

@@ -46,8 +46,8 @@ class DepthShift:
 class DepthTracker:
     """Finds the height at which the cell's membrane is sharpest.
 
-    `reference` is one picture (y, x) taken at height `z_um`, or a stack (z, y, x) with one height a plane, whose
-    middle plane shows the cell. A stack makes `shift_um` right even if that plane misses the cell's equator.
+    `reference` is one picture (y, x) at height `z_um`, or a stack (z, y, x) with a height for each plane,
+    whose middle plane shows the cell. With a stack, `shift_um` is right even if that plane is a little off.
     `cell_px` is a centre (x, y) or a box (x0, y0, x1, y1). Heights are in µm, in any frame with z upwards.
     """
 
@@ -95,7 +95,7 @@ class DepthTracker:
         near_px: Sequence[float] | None = None,
         pipette_masks: Image | Sequence[Image] | None = None,
     ) -> DepthShift:
-        """Check a stack (z, y, x), taken while the pipette stood still. `near_px` is the lateral tracker's centre."""
+        """Check a stack (z, y, x) taken while the pipette stood still, around `near_px` or the last place."""
         planes, heights_um = _in_order(stack, z_um, pipette_masks)
         if len(planes) < _FEWEST_PLANES:
             raise ValueError(f"A depth check needs at least {_FEWEST_PLANES} planes, not {len(planes)}.")
@@ -209,7 +209,7 @@ def _orientation(image: Image, pitch_um: float) -> Image:
 
 
 def _direction(template: Image, details: Image, weights: Image) -> int:
-    """Koós 2019, section 5.3.2: the least of the middle plane's difference and the worst one on either side."""
+    """Koós 2019, 5.3.2: the least of the middle plane's difference and the worst one on either side."""
     spreads = np.sqrt((np.array([template, *details]) ** 2 * weights).sum(axis=(1, 2)))
     difference, middle = np.abs(spreads[1:] - spreads[0]), len(details) // 2
     return (0, -1, 1)[

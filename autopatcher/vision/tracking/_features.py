@@ -33,7 +33,7 @@ class Features:
         return left <= self._settings.reseed_count or left < self._settings.reseed_share * self._seeded
 
     def follow(self, patch: Patch, guess_px: Vector) -> Vector:
-        """The centre by the features' median motion. Those that are hidden or go their own way are dropped."""
+        """The centre by the features' median motion. Those that are hidden or stray are dropped."""
         if self.too_few:
             return guess_px
         window = patch.around(guess_px, self._half)

@@ -72,7 +72,7 @@ def is_inside(point_px: Vector, shape: Sequence[int]) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """A square of binned samples. `visible` is 0 under the pipette and beyond the picture, and 1 elsewhere."""
+    """A square of binned samples. `visible` is 0 under the pipette and beyond the picture, else 1."""
 
     values: Image
     visible: Image
@@ -103,11 +103,10 @@ def cut(image: Image, mask: Image | None, centre_px: Vector, half: int, binning:
     usable = np.isfinite(part) if mask is None else np.isfinite(part) & (mask[rows, columns] == 0)
     np.copyto(grey[inside][: len(part), : part.shape[1]], part, where=usable, casting="unsafe")
     seen[inside][: len(part), : part.shape[1]] = usable
-    grey, seen = (
-        cv2.resize(layer, (2 * half + 1,) * 2, interpolation=cv2.INTER_AREA) for layer in (grey, seen)
-    )
-    visible = (seen > 0.999).astype(np.float32)
-    return Patch(grey * visible, visible, vector((left, top)) + (binning - 1) / 2, binning)
+    size = (2 * half + 1,) * 2
+    visible = (cv2.resize(seen, size, interpolation=cv2.INTER_AREA) > 0.999).astype(np.float32)
+    binned = cv2.resize(grey, size, interpolation=cv2.INTER_AREA)
+    return Patch(binned * visible, visible, vector((left, top)) + (binning - 1) / 2, binning)
 
 
 def smoothed(values: Image, visible: Image, sigma: float) -> Image:

@@ -148,7 +148,7 @@ class Video:
 def moved_video(image, box, pixel_um, seed, count=100, pipette=True):
     """A still image on a walk of up to 3 µm a frame, with fresh noise, changing light and a pipette crossing.
 
-    Only the 80 µm around the cell are drawn. The pipette has about five times the contrast of real tissue.
+    Only the 80 µm around the cell are drawn. The pipette's walls take 45 % of the light.
     """
     rng, side = np.random.default_rng(seed), round(80 / pixel_um)
     corners = np.reshape(box, (2, 2)).astype(float)
@@ -175,7 +175,7 @@ def moved_video(image, box, pixel_um, seed, count=100, pipette=True):
 
 
 def _glass(side, pixel_um, heading, along_um):
-    """The light left by a sharp cone with dark walls and a bright core, whose tip is `along_um` past the middle."""
+    """A sharp cone with dark walls and a bright core, whose tip is `along_um` past the middle."""
     y, x = (np.mgrid[:200, :200].astype(np.float32) - 99.5) * np.float32(side * pixel_um / 200)
     cos, sin = float(np.cos(heading)), float(np.sin(heading))
     back, across = along_um - (x * cos + y * sin), np.abs(y * cos - x * sin)

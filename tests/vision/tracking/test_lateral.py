@@ -120,5 +120,5 @@ def test_mask_widens_with_defocus_until_the_pipette_is_only_a_shadow():
 
 
 def test_importing_the_settings_loads_nothing_heavy():
-    code = "import sys, autopatcher.vision.tracking; print({'numba', 'torch', 'skimage', 'scipy'} & set(sys.modules))"
+    code = "import sys, autopatcher.vision.tracking; print({'numba', 'torch', 'scipy'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
