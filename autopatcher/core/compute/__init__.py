@@ -2,5 +2,6 @@
 
 from autopatcher.core.compute._connect import ComputeError, connect
 from autopatcher.core.compute._settings import ComputeSettings
+from autopatcher.core.compute._tasks import run_tasks
 
-__all__ = ["ComputeError", "ComputeSettings", "connect"]
+__all__ = ["ComputeError", "ComputeSettings", "connect", "run_tasks"]

@@ -1,0 +1,150 @@
+"""How bright the light and how strong the stain of a section are, and images freed of both."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from autopatcher.core import CancelToken, Image
+from autopatcher.histology.detection._diffusion import diffuse
+from autopatcher.histology.detection._section import Section
+from autopatcher.histology.detection._settings import DetectionSettings
+
+_PATCH_PX = 256
+_PATCHES = 24
+_TISSUE_CONTRAST = 0.08
+_WEAKEST_STAIN = 0.05  # optical density; below it, noise would be blown up into cells
+_STRAY_LIGHT = 5.0  # grey levels; keeps the logarithm of black finite
+_COARSE = 4
+_STANDARD_WHITE = 200.0
+_STANDARD_DENSITY = 1.5
+
+
+@dataclass(frozen=True)
+class Stain:
+    """`gain` and `offset` turn the file's values into 8-bit grey levels with dark cells.
+
+    `strength` is the mean optical density of stained pixels, `otsu` the threshold of the diffused image,
+    and `white` that image's background.
+    """
+
+    gain: float
+    offset: float
+    strength: float = 1.0
+    otsu: float = 0.0
+    white: float = _STANDARD_WHITE
+
+    def grey(self, pixels: Image) -> Image:
+        grey: Image = np.clip(pixels * np.float32(self.gain) + np.float32(self.offset), 0, 255)
+        return grey
+
+
+def blurred(image: Image, sigma_px: float) -> Image:
+    return cv2.GaussianBlur(image, (0, 0), sigma_px, borderType=cv2.BORDER_REFLECT)
+
+
+def _background_window(settings: DetectionSettings) -> int:
+    return round(settings.background_um / settings.grid_um / _COARSE) | 1
+
+
+def background_reach_px(settings: DetectionSettings) -> int:
+    return _COARSE * (_background_window(settings) * 7 // 6 + 4)
+
+
+def density(grey: Image, settings: DetectionSettings) -> Image:
+    """Optical density over the local background, which is the image with its dark spots closed."""
+    light = np.log(grey + np.float32(_STRAY_LIGHT))
+    coarse = np.ascontiguousarray(blurred(light, 1.5)[_COARSE // 2 :: _COARSE, _COARSE // 2 :: _COARSE])
+    if not coarse.size:
+        return np.zeros_like(light)
+    window = _background_window(settings)
+    closed = cv2.morphologyEx(coarse, cv2.MORPH_CLOSE, np.ones((window, window), np.uint8))
+    smooth = np.pad(cv2.blur(closed, (window // 3 | 1,) * 2), (0, 1), mode="edge")
+    background = cv2.resize(smooth, None, fx=_COARSE, fy=_COARSE, interpolation=cv2.INTER_LINEAR)
+    excess: Image = background[: grey.shape[0], : grey.shape[1]] - light
+    return excess
+
+
+def contrast(grey: Image, stain: Stain, settings: DetectionSettings) -> Image:
+    """0 on the background and about 1 in a cell."""
+    return density(grey, settings) / np.float32(stain.strength)
+
+
+def standard_grey(grey: Image, relative: Image, settings: DetectionSettings) -> Image:
+    """What is diffused: the section as it would look evenly lit and well stained, from its `contrast`."""
+    if settings.method == "published":
+        return grey
+    standard: Image = np.float32(_STANDARD_WHITE) * np.exp(np.float32(-_STANDARD_DENSITY) * relative)
+    return standard
+
+
+def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelToken | None = None) -> Stain:
+    """Judge a section by patches of its tissue, which are the same however it is tiled later."""
+    patches = _tissue_patches(section, settings.grid_um, cancel or CancelToken())
+    stain = _exposure(_pooled(patches), settings)
+    greys = [stain.grey(patch) for patch in patches]
+    densities = [density(grey, settings) for grey in greys]
+    pooled = _pooled(densities)
+    stain = replace(stain, strength=max(float(pooled[pooled >= otsu(pooled)].mean()), _WEAKEST_STAIN))
+    diffused = _pooled(
+        [
+            diffuse(standard_grey(grey, excess / stain.strength, settings), settings.grid_um, settings)
+            for grey, excess in zip(greys, densities, strict=True)
+        ]
+    )
+    white = float(np.percentile(diffused, 80))
+    # Without cells, Otsu's threshold would cut through the background's noise.
+    ceiling = white * (0.95 if settings.method == "published" else 0.65)
+    return replace(stain, otsu=min(otsu(diffused), ceiling), white=white)
+
+
+def otsu(values: Image) -> float:
+    from skimage.filters import threshold_otsu
+
+    flat = np.ptp(values) <= 1e-4 * np.abs(values).max()
+    return float(values.min() if flat else threshold_otsu(values))
+
+
+def _pooled(patches: list[Image]) -> Image:
+    return np.concatenate([patch.ravel() for patch in patches])
+
+
+def _tissue_patches(section: Section, grid_um: float, cancel: CancelToken) -> list[Image]:
+    boxes = section.extent(grid_um).split(_PATCH_PX)
+    tissue: list[Image] = []
+    best: tuple[float, list[Image]] = (-1.0, [])
+    for index in np.random.default_rng(0).permutation(len(boxes)):
+        cancel.check()
+        patch = section.resampled(boxes[index], grid_um)
+        low, high = np.percentile(blurred(patch, 2)[::2, ::2], (0.5, 99.5))
+        spread = (high - low) / max(abs(high), 1e-12)
+        if spread > best[0]:
+            best = (spread, [patch])
+        if spread > _TISSUE_CONTRAST:
+            tissue.append(patch)
+        if len(tissue) == _PATCHES:
+            break
+    return tissue or best[1]
+
+
+def _exposure(values: Image, settings: DetectionSettings) -> Stain:
+    low, middle, high = map(float, np.percentile(values[::3], (0.5, 50, 99.9)))
+    high = high if high > 0 else 1.0
+    on_black = middle < 0.4 * high and high - middle > 3 * (middle - low)
+    if settings.cells == "bright" or (settings.cells == "auto" and on_black):
+        gain = -0.75 * _STANDARD_WHITE / max(high - low, 0.5 * high)
+        return Stain(gain, _STANDARD_WHITE - gain * low)
+    if settings.method == "published":
+        bits = max(8, math.ceil(math.log2(high + 1)))
+        return Stain(255.0 if high <= 1 else 255 / (2**bits - 1), 0.0)
+    return Stain(_STANDARD_WHITE / high, 0.0)
+
+
+def is_glass(pixels: Image, pixel_size_um: float, stain: Stain, settings: DetectionSettings) -> bool:
+    """Whether a grey region, at up to 2 µm per pixel, is too even to hold even one faint cell."""
+    side = max(1, round(3 / pixel_size_um))
+    smooth = cv2.blur(stain.grey(np.nan_to_num(pixels.astype(np.float32))), (side, side))
+    window = np.ones((round(settings.max_radius_um / pixel_size_um) | 1,) * 2, np.uint8)
+    ratio = (cv2.dilate(smooth, window) + _STRAY_LIGHT) / (smooth + _STRAY_LIGHT)
+    return math.log(ratio.max()) < 0.15 * stain.strength
