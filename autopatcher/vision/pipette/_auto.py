@@ -21,6 +21,7 @@ from autopatcher.vision.pipette._scan import Scan
 from autopatcher.vision.pipette._window import Picture, heading
 
 _FAR_OUTSIDE_GRAINS = 250
+_LEAST_CERTAINTY = 0.15
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _search(scan: Scan, pictures: list[Picture], glows: bool, hint: TipHint | No
     trace = _trace(picture, fan) if outside_px < _FAR_OUTSIDE_GRAINS * picture.grain_px else None
     if (trace is None and outside_px > 0) or (trace is not None and trace.end.is_open):
         return _outside_picture(scan, fan)
-    if trace is None or trace.strength < LEAST_STRENGTH:
+    if trace is None or trace.strength < LEAST_STRENGTH or trace.end.certainty < _LEAST_CERTAINTY:
         return TipDetection(Miss.NO_PIPETTE)
     if len(scan.pixels) == 1:
         return _describe(scan, replace(trace, end=trace.end.with_faint_tip()), None)

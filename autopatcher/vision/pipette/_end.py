@@ -77,7 +77,7 @@ def find_end(picture: Picture, fan: Fan, guess_px: Vector, pitch_px: float, behi
     return End(
         point_px=strip.window.to_px(vector((end, strip.window.rows // 2 + (low + high) / 2))),
         half_width_px=float(high - low) / 2 * pitch_px,
-        certainty=float(odds[near.start : last + _NEAR].sum() / odds.sum()),
+        certainty=float(odds[near.start : last + _NEAR].sum() / odds.sum()) * _abruptness(contrast, last),
         is_open=last + 5 >= len(run) or not strip.visible[last + 5],
         is_cramped=strip.beside[neck].mean() > max(0.3 * contrast[neck].mean(), 5 * strip.least_clutter),
         faint_px=((_faint_tip(strip, contrast, last) or end) - end) * pitch_px * heading(fan.yaw_rad),
@@ -141,9 +141,15 @@ def _evidence(strip: _Strip, contrast: Image) -> Image:
     return np.asarray(np.clip(np.maximum(as_pattern, as_streaks) - 1, -1, 1) * strip.visible)
 
 
+def _abruptness(contrast: Image, last: int) -> float:
+    """0 if the streaks are as strong after the end as before it, and 1 if they fall by half."""
+    before, after = contrast[max(last - 40, 0) : last + 1], contrast[last : last + 40]
+    return float(np.interp(before.mean() / (after.mean() + 1e-30), (1.1, 2), (0, 1)))
+
+
 def _faint_tip(strip: _Strip, contrast: Image, last: int) -> float | None:
     """The end of a thin, pale stretch after the bold one, as a tip just out of focus shows on a clean ground."""
-    core = _rms(strip.across[np.abs(_LANES[:, 0]) < 0.5])
+    core, crosswise = (_rms(lanes[np.abs(_LANES[:, 0]) < 0.5]) for lanes in (strip.across, strip.along))
     level = max(2.2 * strip.least_clutter, _FAINTEST * contrast[max(last - 40, 0) : last + 1].max())
     above = core[last : last + 3 * _NEAR] > level
     stretch = int(np.argmin(above))
@@ -151,6 +157,8 @@ def _faint_tip(strip: _Strip, contrast: Image, last: int) -> float | None:
         return None
     tail = core[last : last + stretch]
     holding = np.flatnonzero(tail[3:] > 0.85 * tail[:-3])
+    if tail.sum() < crosswise[last : last + stretch].sum():  # a diffraction ring around the tip
+        return None
     return _half_fallen(core, last + 3 + int(holding[-1])) if holding.size else None
 
 

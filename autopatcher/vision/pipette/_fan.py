@@ -78,9 +78,8 @@ def _lattice(columns: Image, rows: Image) -> Vector:
     return np.stack(np.meshgrid(columns, rows), axis=-1).reshape(-1, 2).astype(np.float64)
 
 
-def _edges(picture: Picture, window: Window) -> Image:
+def _edges(image: Image, seen: Image) -> Image:
     """Direction and weight of the gradient. The weight saturates: long edges count, not bright specks."""
-    image, seen = picture.cut(window), picture.seen(window, 2)
     shares = blur(seen, 5) + 1e-6
     x, y = (seen * (slope - blur(slope * seen, 5) / shares) for slope in slopes(blur(image, 0.7)))
     size = cv2.magnitude(x, y) + np.float32(1e-20)
@@ -97,7 +96,8 @@ def _strongest(
     reach: int,
     allowed: Image | None = None,
 ) -> Fan:
-    rays = ray_scores(_edges(picture, window), apexes, angles_rad, reach)
+    image, seen = picture.cut(window), picture.seen(window, 2)
+    rays = ray_scores(_edges(image, seen), apexes, angles_rad, reach)
     half = _RAYS_IN_FAN // 2
     all_round = len(angles_rad) == len(_ALL_ROUND_RAD)
     rays = np.pad(rays, ((half, half), (0, 0)), mode="wrap" if all_round else "constant")
@@ -113,7 +113,21 @@ def _strongest(
     middle, spread = _middle_and_spread(own)
     yaw_rad = window.yaw_rad + angles_rad[first] + (middle - half) * _STEP_RAD + math.pi
     strength = (max(float(merit[first, apex]), 0) * _RAYS_IN_FAN**2) ** (1 / 8)
+    fanned_rad = angles_rad[first] + _STEP_RAD * np.arange(-half, half + 1)
+    strength *= float(np.interp(_net_step(image, seen, apexes[apex], fanned_rad), (0.7, 0.9), (1, 0)))
     return Fan(window.to_px(apexes[apex]), float(yaw_rad % math.tau), spread * _STEP_RAD, strength)
+
+
+def _net_step(image: Image, seen: Image, apex: Vector, angles_rad: Vector) -> float:
+    """Near 0 if the fan has the same ground on both sides; near 1 for a field stop or a slope of light."""
+    distances = np.arange(np.abs(apex).max() + sum(image.shape))
+    cos, sin = np.cos(angles_rad)[:, None], np.sin(angles_rad)[:, None]
+    columns, rows = (
+        np.asarray(start + way * distances, np.float32) for start, way in zip(apex, (cos, sin), strict=True)
+    )
+    x, y = (cv2.remap(slope * seen, columns, rows, cv2.INTER_LINEAR) for slope in slopes(image))
+    steps = (y * cos - x * sin).sum(axis=1)
+    return float(abs(steps.sum()) / (np.abs(steps).sum() + 1e-30))
 
 
 def _middle_and_spread(rays: Vector) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from autopatcher.core import Image, InputError, Point
 from autopatcher.vision.pipette._result import Miss
 
 _MOST_PLANES = 2000
+_BRIGHTEST = np.float64(1e12)
 _LONGEST_SIDE_PX = 16_384
 
 
@@ -48,6 +49,6 @@ def checked_scan(pixels: Image, pixel_size_um: float | None = None, z_step_um: f
         raise InputError(f"The pixel size is {pixel_size_um:g} µm but must be from 0.005 to 50.")
     if z_step_um is not None and not 0.005 <= abs(z_step_um) <= 500:
         raise InputError(f"The z step is {z_step_um:g} µm but must be from 0.005 to 500, up or down.")
-    if pixels.dtype.kind == "f" and not all(np.isfinite(plane).all() for plane in pixels):
-        raise InputError("Some pixels are not finite numbers.")
+    if pixels.dtype.kind == "f" and not all(np.abs(plane).max() < _BRIGHTEST for plane in pixels):
+        raise InputError(f"Some pixels are not numbers, or are beyond ±{_BRIGHTEST:g}.")
     return Scan(pixels, pixel_size_um, z_step_um)

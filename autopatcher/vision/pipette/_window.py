@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import cv2
 import numpy as np
@@ -51,9 +50,6 @@ class Window:
     def to_px(self, samples: Vector) -> Vector:
         return self.corner_px + samples @ self._steps
 
-    def to_samples(self, points_px: Vector) -> Vector:
-        return (points_px - self.corner_px) @ self._steps.T / self.pitch_px**2
-
     def cut(self, image: Image, scale: float = 1.0, border: int = cv2.BORDER_REPLICATE) -> Image:
         """The window's samples of an image whose pixels are `scale` times as large as the picture's."""
         matrix = np.column_stack([self._steps.T, self.corner_px]) / scale
@@ -61,20 +57,11 @@ class Window:
         return cv2.warpAffine(image, matrix, (self.columns, self.rows), flags=flags, borderMode=border)
 
 
-class Picture:
-    """A grey image that can be cut at any scale without aliasing.
-
-    Lengths are reckoned in grains, a fixed share of the picture's size, because the pixel size is often
-    unknown. A grain is about a pixel of a usual camera.
-    """
+class _Pyramid:
+    """A grey image that can be cut at any scale without aliasing."""
 
     def __init__(self, image: Image) -> None:
-        self.height, self.width = image.shape
         self._levels = [image.astype(np.float32)]
-
-    @cached_property
-    def grain_px(self) -> float:
-        return max(math.sqrt(cv2.countNonZero(self.exposed)) / _GRAINS_ACROSS, _SMALLEST_GRAIN_PX)
 
     def cut(self, window: Window) -> Image:
         level = max(0, math.floor(math.log2(window.pitch_px) + 0.3))
@@ -82,21 +69,36 @@ class Picture:
             self._levels.append(cv2.pyrDown(self._levels[-1]))
         return window.cut(self._levels[level], 2**level)
 
+
+class Picture(_Pyramid):
+    """A whole image, without the flat corners or margins that turning or padding may have left.
+
+    Lengths are reckoned in grains, a fixed share of the picture's size, because the pixel size is often
+    unknown. A grain is about a pixel of a usual camera.
+    """
+
+    def __init__(self, image: Image) -> None:
+        super().__init__(image)
+        self.height, self.width = image.shape
+        self.exposed = _exposed(image)
+        area = cv2.countNonZero(self.exposed)
+        self.grain_px = max(math.sqrt(area) / _GRAINS_ACROSS, _SMALLEST_GRAIN_PX)
+        if area < image.size:
+            self._levels[0][self.exposed == 0] = np.median(image[::4, ::4][self.exposed[::4, ::4] > 0])
+
     def seen(self, window: Window, margin: int) -> Image:
         """1 for the samples that are more than `margin` samples inside the picture, else 0."""
         inside = window.cut(self.exposed, border=cv2.BORDER_CONSTANT)
         return cv2.erode(inside, np.ones((2 * margin + 1,) * 2, np.uint8)).astype(np.float32)
 
-    @cached_property
-    def exposed(self) -> Image:
-        """0 in the flat corners that turning or padding an image leaves, and 1 elsewhere."""
-        image = self._levels[0]
-        corners = image[[0, 0, -1, -1], [0, -1, 0, -1]]
-        filled = (image[::4, ::4] != corners[0]).astype(np.uint8)
-        if np.ptp(corners) > 0 or filled.mean() < 1 / 3:
-            return np.ones(image.shape, np.uint8)
-        hull = cv2.convexHull(4 * cv2.findNonZero(filled))
-        return cv2.fillConvexPoly(np.zeros(image.shape, np.uint8), hull, (1,))
+
+def _exposed(image: Image) -> Image:
+    corners = image[[0, 0, -1, -1], [0, -1, 0, -1]]
+    filled = cv2.erode((image[::4, ::4] != corners[0]).astype(np.uint8), np.ones((3, 3), np.uint8))
+    if (corners != corners[0]).any() or filled.mean() < 1 / 5:
+        return np.ones(image.shape, np.uint8)
+    hull = cv2.convexHull(4 * cv2.findNonZero(filled))
+    return cv2.fillConvexPoly(np.zeros(image.shape, np.uint8), hull, (1,))
 
 
 def cut_stack(pixels: Image, window: Window) -> Image:
@@ -106,4 +108,4 @@ def cut_stack(pixels: Image, window: Window) -> Image:
     left, top = np.clip(corners.min(axis=0) - 4, 0, last).astype(int)
     right, bottom = np.clip(corners.max(axis=0) + 4, 0, last).astype(int) + 1
     within = replace(window, corner_px=window.corner_px - (left, top))
-    return np.array([Picture(plane[top:bottom, left:right]).cut(within) for plane in pixels])
+    return np.array([_Pyramid(plane[top:bottom, left:right]).cut(within) for plane in pixels])
