@@ -72,10 +72,10 @@ def beads():
     for pixel_um, shear_deg, photons in ((0.16, 135, 8000), (0.32, 20, 8000), (0.11, 250, 500)):
         optics = {"pixel_size_um": pixel_um, "shear_deg": shear_deg, "photons": photons}
         calibration = dic.calibrate_phase(
-            specimens.bead_image([9] * 16, 11, **optics)[0], pixel_um
+            specimens.bead_image([9] * 16, 31, **optics)[0], pixel_um
         ).calibration
         diameters_um = np.array([6, 6, 6, 9] * 4)
-        image, centres = specimens.bead_image(diameters_um, 12, **optics)
+        image, centres = specimens.bead_image(diameters_um, 32, **optics)
         phase_rad = dic.measure_phase(image, calibration).phase_rad
         for diameter_um in (6, 9):
             peaks = np.array(

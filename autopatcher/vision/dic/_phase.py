@@ -22,7 +22,7 @@ _LEAST_RADIUS_PX = 4
 _LIGHT_TOLERANCE = 1.2
 _SCALE_TOLERANCE = 0.02
 # Smoothing and the pull towards 0 cost faint objects more height than strong ones, so both are kept light.
-_QUANTITATIVE = {"smoothness": 0.25, "background_pull": 0.3, "iterations": 60}
+_QUANTITATIVE = {"smoothness": 0.4, "background_pull": 0.3, "iterations": 60}
 
 
 class PhaseCalibration(Settings):
