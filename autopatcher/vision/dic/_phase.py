@@ -67,9 +67,9 @@ class PhaseCalibration(Settings):
             raise InputError(f"{path} is not a phase calibration: its JSON is broken ({error})") from None
         if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
             raise InputError(f"{path} is not a phase calibration")
-        if (version := content.pop("version", None)) != _VERSION:
+        if (version := str(content.pop("version", None))) != str(_VERSION):
             raise InputError(
-                f"{path} has format version {version!r}, but this program reads version {_VERSION}"
+                f"{path} has format version {version}, but this program reads version {_VERSION}"
             )
         return validate_settings(cls, content, str(path))
 
