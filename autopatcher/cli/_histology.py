@@ -118,7 +118,7 @@ def fit(
     from autopatcher.app.slides import fit_to_labels
 
     job = replace(_job(stain, settings, channel), pixel_size_um=pixel_size)
-    _check_outputs([*images, labels], out)
+    check_outputs([*images, labels], out)
     with _stoppable("Nothing was written.") as cancel:
         scores = fit_to_labels(images, labels, job, out, train_steps, progress, cancel)
     if len(images) < 2:
@@ -154,7 +154,7 @@ def _on_cluster(job: "SlideJob", *values: Any) -> "SlideJob":
     return replace(job, compute=validate_settings(ComputeSettings, given, source))
 
 
-def _check_outputs(inputs: list[Path], *outputs: Path | None) -> None:
+def check_outputs(inputs: list[Path], *outputs: Path | None) -> None:
     taken = {path.resolve() for path in inputs}
     for path in filter(None, outputs):
         if path.is_dir() or path.resolve() in taken:
@@ -191,7 +191,7 @@ def _run(
     from autopatcher.app.slides import detect_slide, forget_tiles, write_maps, write_neurons
     from autopatcher.io.slides import open_slide
 
-    _check_outputs([path], out, maps, outliers)
+    check_outputs([path], out, maps, outliers)
     folder = out.with_name(f"{out.name}.tiles")
     with open_slide(path) as slide, _stoppable("Run the same command again to go on.") as cancel:
         result = detect_slide(slide, replace(job, resume_folder=folder), _tile_counter(), cancel)

@@ -142,7 +142,7 @@ def detect_slide(
     progress: Callable[[int, int], None] = lambda done, total: None,
     cancel: CancelToken | None = None,
 ) -> SlideResult:
-    """Every neuron of a slide. `progress(done, total)` counts tiles, from any thread. May raise `Cancelled`."""
+    """Every neuron of a slide, or `Cancelled`. `progress(done, total)` counts tiles, from any thread."""
     cancel = cancel or CancelToken()
     tile_px = (_DEPTH_TILE_PX if job.depth else _TILE_PX) if job.tile_px is None else job.tile_px
     if tile_px % BLOCK_PX or not BLOCK_PX <= tile_px <= 8192:

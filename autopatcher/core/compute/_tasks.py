@@ -95,7 +95,7 @@ def _finished(futures: list[Any], settings: ComputeSettings, cancel: CancelToken
         if finished := [future for future in futures if future.done()]:
             return finished
     raise ComputeError(
-        f"The cluster at {settings.address} gave no result in {settings.time_limit_s:g} s. Has it any workers?"
+        f"The cluster at {settings.address} gave no result in {settings.time_limit_s:g} s. Has it workers?"
     )
 
 

@@ -20,6 +20,7 @@ _MINIMA_CHOICES: dict[str, Sequence[float]] = {
 }
 _NETWORK_CHOICES: dict[str, Sequence[float]] = {
     "min_score": (0.15, 0.2, 0.3, 0.4, 0.5, 0.65),
+    "min_contrast": (0.1, 0.3, 0.45, 0.6),
     "separation": (0.7, 1.0, 1.25, 1.5),
 }
 _SIZE_CHOICES = {"min_width_um": (0.0, 2.0, 4.0, 6.0, 8.0, 10.0)}

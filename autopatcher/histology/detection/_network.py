@@ -1,15 +1,18 @@
 """A two-level U-Net of 40,000 weights that marks the centres of cells. Importing this loads torch."""
 
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import torch
 from torch import nn
 
 from autopatcher.core import Image
+from autopatcher.histology.detection._section import Box
 
 UNIT_RADIUS_UM = 4.0
-_STRIP_ROWS, _STRIP_MARGIN = 256, 32
+_BLOCK_PX, _REACH_PX = 512, 24
+_FLIPS = ((), (2, 3), (2,), (3,))
 
 
 def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1) -> nn.Sequential:
@@ -41,20 +44,38 @@ def build(weights: Mapping[str, Image] | None) -> CentreNetwork:
     return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload, no-any-return]
 
 
-def centre_maps(contrast: Image, weights: Mapping[str, Image]) -> tuple[Image, Image]:
-    """Confidence from 0 to 1 and radius in µm, at half the size of `contrast`.
-
-    The mean over the image and its half turn. It is done in strips, which stay in the processor's cache.
-    """
+def _for_inference(weights: Mapping[str, Image]) -> CentreNetwork:
     network = build(weights).eval()
+    for layer in list(network.modules()):
+        if isinstance(layer, nn.Sequential) and isinstance(layer[1], nn.BatchNorm2d):
+            convolution = cast(nn.Conv2d, layer[0])
+            layer[0], layer[1] = nn.utils.fuse_conv_bn_eval(convolution, layer[1]), nn.Identity()
+    return network
+
+
+def _view(network: CentreNetwork, image: torch.Tensor, view: int) -> torch.Tensor:
+    flips, transposed = _FLIPS[view % 4], view >= 4
+    turned = image.flip(flips).mT if transposed else image.flip(flips)
+    maps: torch.Tensor = network(turned.contiguous(memory_format=torch.channels_last))
+    return (maps.mT if transposed else maps).flip(flips)
+
+
+def centre_maps(contrast: Image, weights: Mapping[str, Image], views: int) -> tuple[Image, Image]:
+    """Confidence from 0 to 1 and radius in µm at half the size of `contrast`, as the mean of `views` views.
+
+    It is done in blocks, which stay in the processor's cache.
+    """
+    network = _for_inference(weights)
     height, width = contrast.shape
-    image = torch.from_numpy(np.pad(contrast, ((0, -height % 4), (0, -width % 4))))
-    strips = []
+    image = np.pad(contrast, ((0, -height % 4), (0, -width % 4)))
+    whole = Box(0, 0, *image.shape[::-1])
+    maps = np.empty((3, whole.y1 // 2, whole.x1 // 2), np.float32)
     with torch.inference_mode():
-        for top in range(0, len(image), _STRIP_ROWS):
-            start = max(0, top - _STRIP_MARGIN)
-            strip = image[None, None, start : top + _STRIP_ROWS + _STRIP_MARGIN]
-            maps = (network(strip) + network(strip.flip(2, 3)).flip(2, 3))[0] / 2
-            strips.append(maps[:, (top - start) // 2 :][:, : _STRIP_ROWS // 2])
-        maps = torch.cat(strips, dim=1)[:, : (height + 1) // 2, : (width + 1) // 2]
-        return maps[0].contiguous().sigmoid().numpy(), UNIT_RADIUS_UM * maps[2].contiguous().exp().numpy()
+        for block in whole.split(_BLOCK_PX):
+            seen = block.grown(_REACH_PX, whole)
+            piece = torch.from_numpy(image[seen.slices_in(whole)])[None, None]
+            mean = torch.cat([_view(network, piece, view) for view in range(views)]).mean(dim=0).numpy()
+            block, seen = (Box(*(edge // 2 for edge in box)) for box in (block, seen))
+            maps[:, *block.slices_in(whole)] = mean[:, *block.slices_in(seen)]
+    logit, _, log_radius = maps[:, : (height + 1) // 2, : (width + 1) // 2].clip(-30, 30)
+    return 1 / (1 + np.exp(-logit)), UNIT_RADIUS_UM * np.exp(log_radius)

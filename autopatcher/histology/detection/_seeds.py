@@ -8,7 +8,7 @@ import numpy as np
 
 from autopatcher.core import Image
 from autopatcher.histology.detection._settings import DetectionSettings
-from autopatcher.histology.detection._stain import Stain
+from autopatcher.histology.detection._stain import Stain, blurred
 
 _WIDEST_BODY_UM = 16.0
 _RADIUS_RANGE_UM = (1.0, 12.0)
@@ -71,10 +71,12 @@ def _dips(diffused: Image, ends: Image) -> Image:
 def network_seeds(contrast: Image, weights: Mapping[str, Image], settings: DetectionSettings) -> Seeds:
     from autopatcher.histology.detection._network import centre_maps
 
-    return peak_seeds(*centre_maps(contrast, weights), settings)
+    confidence, radius_um = centre_maps(contrast, weights, settings.views)
+    stained = cv2.dilate(blurred(contrast, 1.5), np.ones((3, 3), np.uint8))[::2, ::2] > settings.min_contrast
+    return _peak_seeds(confidence * stained, radius_um, settings)
 
 
-def peak_seeds(confidence: Image, radius_um: Image, settings: DetectionSettings) -> Seeds:
+def _peak_seeds(confidence: Image, radius_um: Image, settings: DetectionSettings) -> Seeds:
     peaks = confidence == cv2.dilate(confidence, np.ones((3, 3), np.uint8))
     y, x = np.nonzero(peaks & (confidence >= settings.min_score))
     radii = np.clip(radius_um[y, x], *_RADIUS_RANGE_UM) / settings.grid_um

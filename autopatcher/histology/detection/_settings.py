@@ -26,14 +26,16 @@ class DetectionSettings(Settings):
     min_area_um2: float = ranged(10.2, 0, 300, "The smallest dark blob that can hold a minimum.")
     min_distance_um: float = ranged(1.8, 0.5, 15, "A minimum is the darkest point this far around.")
     min_dip: float = ranged(4.0, 0, 100, "Minima with less lightening between them are one neuron.")
-    min_score: float = ranged(0.3, 0.05, 0.95, "The network's least confidence in a centre.")
+    min_score: float = ranged(0.35, 0.05, 0.95, "The network's least confidence in a centre.")
+    min_contrast: float = ranged(0.45, 0, 3, "A centre's least stain, where a typical cell has 1.")
+    views: int = ranged(8, 1, 8, "The network looks at so many turns and mirror images. Fewer are faster.")
     separation: float = ranged(1.0, 0.3, 2, "The network's centres are this many cell radii apart.")
     background_um: float = ranged(60.0, 20, 200, "Anything dark that is wider than this is background.")
     max_radius_um: float = ranged(20.0, 5, 60, "How far a body may reach from its centre.")
     min_width_um: float = ranged(3.0, 0, 30, "A body that is smaller across is an outlier.")
     max_aspect_ratio: float = ranged(6.0, 1, 100, "A body that is more elongated is an outlier.")
     outlier_deviations: float = ranged(6.0, 2, 1000, "So far out in two measures is an outlier too.")
-    max_blur_um: float = ranged(2.0, 0.5, 20, "Edges that are blurred more than this are out of focus.")
+    max_blur_um: float = ranged(1.6, 0.5, 20, "Edges that are blurred more than this are out of focus.")
 
     @property
     def grid_um(self) -> float:

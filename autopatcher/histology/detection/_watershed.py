@@ -11,17 +11,18 @@ from autopatcher.histology.detection._seeds import Seeds
 
 _LEVELS = 256
 _FRAME = -1
+_BACKGROUND = 0.9  # of white; the flood stops there, which spares it most of the image
 
 
 def segment(diffused: Image, seeds: Seeds, white: float) -> Image:
     """(y, x) int32: 0 for background, i + 1 for the body of seed i."""
     levels = np.pad(np.clip(diffused, 0, _LEVELS - 1).astype(np.uint8), 1)
-    basins = np.pad(np.zeros(diffused.shape, np.int32), 1, constant_values=_FRAME)
     centres = np.minimum(seeds.points + 0.5, np.array(diffused.shape[::-1]) - 1).astype(np.int32) + 1
-    bodies = np.zeros_like(basins)
+    bodies = np.zeros(levels.shape, np.int32)
     _mark_cores(bodies, centres, seeds.core.astype(float))
-    basins += bodies
-    _flood(levels, basins, centres, np.round(seeds.reach).astype(np.int32) ** 2)
+    basins = bodies.copy()
+    basins[[0, -1]] = basins[:, [0, -1]] = _FRAME
+    _flood(levels, basins, centres, np.round(seeds.reach).astype(np.int32) ** 2, int(_BACKGROUND * white))
     _grow_bodies(levels, basins, bodies, _thresholds(levels, basins, centres, white))
     return bodies[1:-1, 1:-1]
 
@@ -38,11 +39,13 @@ def _mark_cores(bodies: Image, centres: Image, radii: Image) -> None:
 
 
 @njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
-def _flood(levels: Image, basins: Image, centres: Image, squared_reach: Image) -> None:
+def _flood(levels: Image, basins: Image, centres: Image, squared_reach: Image, highest: int) -> None:
     """Meyer's flooding, with a first-in first-out queue for each grey level."""
     width = basins.shape[1]
     grey, basin = levels.ravel(), basins.ravel()
-    counts = np.bincount(grey, minlength=_LEVELS)
+    counts = np.zeros(_LEVELS, np.int64)
+    for value in grey:
+        counts[value] += 1
     heads = np.cumsum(counts) - counts
     tails, queue = heads.copy(), np.empty(len(grey), np.int32)
     for pixel in range(len(grey)):
@@ -50,7 +53,7 @@ def _flood(levels: Image, basins: Image, centres: Image, squared_reach: Image) -
             queue[tails[grey[pixel]]] = pixel
             tails[grey[pixel]] += 1
     level = 0
-    while level < _LEVELS:
+    while level <= highest:
         if heads[level] == tails[level]:
             level += 1
             continue
@@ -78,7 +81,8 @@ def _thresholds(levels: Image, basins: Image, centres: Image, white: float) -> I
     histograms = np.zeros((len(centres) + 1, _LEVELS), np.int32)
     grey, basin = levels.ravel(), basins.ravel()
     for pixel in range(len(grey)):
-        histograms[max(basin[pixel], 0), grey[pixel]] += 1
+        if basin[pixel] > 0:
+            histograms[basin[pixel], grey[pixel]] += 1
     thresholds = np.zeros(len(histograms))
     for seed in range(1, len(histograms)):
         counts = histograms[seed]

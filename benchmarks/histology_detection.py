@@ -1,0 +1,188 @@
+"""Neuron detection against labelled sections, and its speed beside MedPy and a threshold pipeline.
+
+`--only accuracy` trains the Nissl network with each rat image left out (about five CPU minutes; `--models`
+keeps the networks for the next run). `--ship FILE` also writes the network trained on all four.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import cv2
+import numpy as np
+import tifffile
+from scipy import ndimage
+from skimage import feature, filters, segmentation
+
+from autopatcher.app.slides import SlideJob, detect_slide, read_labelled_image
+from autopatcher.histology import detection
+from autopatcher.histology.detection import LabelledImage, Score, preset, score_detection
+from autopatcher.io.images import read_stack
+from autopatcher.io.slides import open_slide
+
+DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+NISSL = preset("nissl")
+ONE_VIEW = NISSL.model_copy(update={"views": 1})
+TILE_PIXEL_UM = 0.46  # the data set's own guess
+
+
+def rat_images():
+    files = sorted((DATA / "histology-nissl-rat" / "images").iterdir())
+    return [read_labelled_image(file, file.parents[1] / "masks" / file.name) for file in files]
+
+
+def tile_images():
+    folder, images = DATA / "histology-nissl-tiles", []
+    for name, classes in sorted(json.loads((folder / "polygons.json").read_text()).items()):
+        grey = read_stack(folder / "images" / f"{name}.png").pixels[0]
+        outlines = np.zeros(grey.shape, np.int32)
+        for number, polygon in enumerate((p for kind in sorted(classes) for p in classes[kind]), 1):
+            cv2.fillPoly(outlines, [np.rint(polygon).astype(np.int32)], number)
+        images.append(LabelledImage(grey, TILE_PIXEL_UM, outlines))
+    return images
+
+
+def neun_image():
+    folder = DATA / "histology-neun-human"
+    return read_labelled_image(folder / "testim.png", folder / "reference_points_model_labelled.csv", 0.452)
+
+
+def distance_watershed(grey, pixel_um, spacing_um=3.0):
+    """The usual pipeline: smooth, Otsu, fill, split at the peaks of the distance map; gives centroids."""
+    smooth = filters.gaussian(grey, 0.7 / pixel_um)
+    mask = ndimage.binary_fill_holes(smooth < filters.threshold_otsu(smooth))
+    distance = filters.gaussian(ndimage.distance_transform_edt(mask), 1)
+    peaks = feature.peak_local_max(distance, round(spacing_um / pixel_um), 1 / pixel_um, exclude_border=False)
+    markers = np.zeros(grey.shape, int)
+    markers[tuple(peaks.T)] = numbers = np.arange(1, len(peaks) + 1)
+    cells = segmentation.watershed(-distance, markers, mask=mask)
+    return np.nan_to_num(ndimage.center_of_mass(mask, cells, numbers))[:, ::-1]
+
+
+def baseline(fitted, tested):
+    def score(images, spacing_um):
+        return Score.total(i.score(distance_watershed(i.grey, i.pixel_size_um, spacing_um)) for i in images)
+
+    return score(tested, max((1.5, 3.0, 4.5), key=lambda spacing_um: score(fitted, spacing_um).f1))
+
+
+def show(name, scores):
+    total = Score.total(scores)
+    each = " ".join(f"{score.f1:.3f}" for score in scores) if len(scores) > 1 else ""
+    print(f"{name:58} P {total.precision:.3f}  R {total.recall:.3f}  F1 {total.f1:.3f}  {each}", flush=True)
+
+
+def accuracy(models, ship):
+    rats, tiles = rat_images(), tile_images()
+
+    def network(numbers, steps, start=None):
+        file = models / f"rat-{''.join(map(str, numbers))}.safetensors"
+        if not file.exists():
+            images = [rats[number] for number in numbers] * 6 + tiles[::2]
+            detection.write_network(file, detection.train_network(images, NISSL, steps, start))
+        return detection.read_network(file)
+
+    # Two images share a first stage of training that has seen neither.
+    pairs = network((2, 3), 3000), network((0, 1), 3000)
+    if ship:
+        detection.write_network(ship, network((0, 1, 2, 3), 1500, pairs[1]))
+    others = [[number for number in range(4) if number != left] for left in range(4)]
+    folds = [network(others[left], 700, pairs[left // 2]) for left in range(4)]
+    for name, settings in (("nissl", NISSL), ("nissl, views = 1", ONE_VIEW)):
+        show(f"rat, left out: {name}", [score_detection([rats[n]], settings, folds[n]) for n in range(4)])
+    show(
+        "rat, left out: distance watershed",
+        [baseline([rats[k] for k in others[n]], [rats[n]]) for n in range(4)],
+    )
+    show("rat: neun", [score_detection(rats, preset("neun"))])
+    show("rat, trained on: nissl as shipped", [score_detection(rats, NISSL)])
+    show("tiles, 7 held out: nissl as shipped", [score_detection(tiles[1::2], NISSL)])
+    show("tiles, 7 held out: distance watershed", [baseline(tiles[::2], tiles[1::2])])
+    neun = neun_image()
+    for name in ("published", "neun"):
+        show(f"NeuN reference points: {name}", [score_detection([neun], preset(name))])
+        light = np.linspace(0.6, 1, neun.grey.shape[1])
+        faded = LabelledImage(255 * (neun.grey / 255) ** 0.4 * light, 0.452, points_px=neun.points_px)
+        show(f"  at 40% stain, light falling to 60%: {name}", [score_detection([faded], preset(name))])
+
+
+def mosaic(image, area_mm2):
+    side = round(1000 * area_mm2**0.5 / image.pixel_size_um)
+    return np.pad(image.grey, [(0, side - size) for size in image.grey.shape], mode="symmetric")
+
+
+def cpu_seconds(work, repeats=2):
+    """The best run, so that compiling and loading do not count."""
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return min(times)
+
+
+def speed():
+    from medpy.filter.smoothing import anisotropic_diffusion
+
+    neun, rat = neun_image(), rat_images()[0]
+    human, nissl = mosaic(neun, 1), mosaic(rat, 1)
+    for name, work, repeats in (
+        ("diffusion, 8 neighbours", lambda: detection.diffuse(human, 0.452, preset("published")), 3),
+        ("MedPy's diffusion, 4 neighbours", lambda: anisotropic_diffusion(human, 12, 11, 1 / 7), 2),
+        ("published", lambda: detection.detect_neurons(human, 0.452, preset("published")), 2),
+        ("neun", lambda: detection.detect_neurons(human, 0.452, preset("neun")), 2),
+        ("nissl, views = 1", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, ONE_VIEW), 2),
+        ("nissl", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, NISSL), 1),
+        ("distance watershed, no measures", lambda: distance_watershed(human, 0.452), 1),
+    ):
+        print(f"{name:34} {cpu_seconds(work, repeats):.3f} CPU s per mm²", flush=True)
+
+
+def scaling():
+    with tempfile.TemporaryDirectory() as folder:
+        for area_mm2 in (2, 20):
+            file = Path(folder) / "slide.tif"
+            tifffile.imwrite(file, mosaic(neun_image(), area_mm2), tile=(512, 512), compression="jpeg")
+            print(f"{area_mm2:3} mm²:", end=" ", flush=True)
+            subprocess.run([sys.executable, __file__, "--slide", file], check=True)
+
+
+def one_slide(file):
+    detection.detect_neurons(neun_image().grey, 0.452, preset("neun"))
+    started = time.process_time()
+    with open_slide(file) as slide:
+        found = detect_slide(slide, SlideJob(preset("neun"), pixel_size_um=0.452)).detection.neurons
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"{len(found)} neurons, {time.process_time() - started:.1f} CPU s, peak {peak_mb:.0f} MB")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("accuracy", "speed", "scaling"))
+    for name in ("--models", "--ship", "--slide"):
+        parser.add_argument(name, type=Path)
+    arguments = parser.parse_args()
+    cv2.setNumThreads(1)
+    if arguments.slide:
+        return one_slide(arguments.slide)
+    with tempfile.TemporaryDirectory() as scratch:
+        parts = {
+            "accuracy": lambda: accuracy(arguments.models or Path(scratch), arguments.ship),
+            "speed": speed,
+            "scaling": scaling,
+        }
+        for name in [arguments.only] if arguments.only else parts:
+            parts[name]()
+    return None
+
+
+if __name__ == "__main__":
+    main()
