@@ -4,9 +4,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pytest
+from numpy.random import default_rng
 
 from autopatcher.app import Config, Workstation, open_workstation
-from autopatcher.core import CancelToken, VirtualClock
+from autopatcher.core import CancelToken, VirtualClock, vector, wait_until
 from autopatcher.patching import Target
 from autopatcher.sim import Tissue
 from autopatcher.sim._patch import Patch
@@ -14,8 +15,9 @@ from autopatcher.sim._tissue import Cell, CellType
 
 CELL_UM = (10.0, 5.0, -40.0)
 SMALL_CAMERA = {"width_px": 348, "height_px": 260, "pixel_size_um": 0.46}
+SHARP_CAMERA = {"width_px": 520, "height_px": 390, "pixel_size_um": 0.23}
 QUICK = {
-    "patching": {"whole_cell": {"hold_s": 2}, "clean": {"enabled": False}},
+    "patching": {"whole_cell": {"hold_s": 2}, "recording": {"enabled": False}, "clean": {"enabled": False}},
     "simulation": {"optics": SMALL_CAMERA},
 }
 BLIND = {"patching": {"approach": {"track_cell": False}}, "rig": {"tip": {"correct_before_entry": False}}}
@@ -28,7 +30,11 @@ WILLING = {
     "opens_at_mohm": float("inf"),
     "survives_rupture": True,
     "lifetime_s": 1e6,
+    "nucleus_after_mbar_s": 250.0,
+    "safe_pull_um_s": 1.4,
+    "pinches_at_um": 17.0,
 }
+QUICK_HARVEST = {"cytoplasm_s": 3, "nucleus_limit_s": 12, "speed_um_s": 1, "resealed_s": 1}
 
 
 def soma(index=0, centre_um=CELL_UM, radius_um=9.0):
@@ -99,6 +105,27 @@ class Bench:
     @property
     def true_mbar(self):
         return self.truth.pneumatics.pipette_mbar
+
+
+def attach_cell(bench):
+    """Skip the way in: the tip is on the first cell, in whole cell at 15 MΩ."""
+    truth, living = bench.truth, bench.world.slice
+    with bench.world.present():
+        living._give_um[:] = 0
+        anchor_um = vector((0, 0, living.cell(0).radii_um[2] - 1))
+        shift_um = truth.motors_for(living.centre_um(0) + anchor_um) - truth.axes.load_um
+        for places in (truth.axes.motor_um, truth.axes.target_um, truth.axes.load_um):
+            places[:] = (places + shift_um).tolist()
+        truth.tip_um = truth.tip_at(truth.axes.load_um)
+        bench.pipette.pressure.vent()
+        truth.patch = Patch(
+            living.cell(0), living.neuron(0), anchor_um, aim=1, cleanliness=1, rng=default_rng(0)
+        )
+        vars(truth.patch).update(seal_mohm=3000.0, access_mohm=15.0, _access_drift_per_s=0.0)
+    bench.pipette.clamp.prepare_for_cell(-70)
+    bench.pipette.clamp.compensate_fast()
+    assert wait_until(bench.clock, bench.pipette.holds_cell, 60)
+    return bench
 
 
 @pytest.fixture

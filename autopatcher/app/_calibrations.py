@@ -1,4 +1,4 @@
-"""The calibrations file: per objective the camera and each pipette, and each pipette's cleaner."""
+"""The calibrations file: per objective the camera and each pipette, and each pipette's cleaner and tube."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ from pydantic import Field
 
 from autopatcher.core import InputError, Settings, atomic_write, validate_settings
 from autopatcher.io import read_text
-from autopatcher.rig import CameraCalibration, CleanerPositions, PipetteCalibration, Rig
+from autopatcher.rig import CameraCalibration, CleanerPositions, PipetteCalibration, Rig, TubePositions
 
 _FORMAT_VERSION = 1
 
@@ -21,6 +21,7 @@ class Calibrations(Settings):
     simulated: bool = False
     objectives: dict[str, ObjectiveCalibration] = Field(default_factory=dict)
     cleaners: dict[str, CleanerPositions] = Field(default_factory=dict)
+    tubes: dict[str, TubePositions] = Field(default_factory=dict)
 
     def with_rig(self, rig: Rig) -> "Calibrations":
         """These, with what `rig` has now in place of what they held for its objective."""
@@ -29,9 +30,9 @@ class Calibrations(Settings):
         known = self.objectives.get(objective, ObjectiveCalibration())
         current = ObjectiveCalibration(camera=rig.microscope.calibration, pipettes=known.pipettes | pipettes)
         cleaners = self.cleaners | {each.name: each.cleaner for each in rig.pipettes if each.cleaner}
-        return Calibrations(
-            simulated=self.simulated, objectives=self.objectives | {objective: current}, cleaners=cleaners
-        )
+        tubes = self.tubes | {each.name: each.tube for each in rig.pipettes if each.tube}
+        objectives = self.objectives | {objective: current}
+        return Calibrations(simulated=self.simulated, objectives=objectives, cleaners=cleaners, tubes=tubes)
 
     def require_kind(self, source: Path, *, simulated: bool) -> "Calibrations":
         """A simulator's calibration must never steer a real pipette."""
@@ -48,6 +49,7 @@ class Calibrations(Settings):
         for pipette in rig.pipettes:
             pipette.motion.calibrate(known.pipettes.get(pipette.name), tip_confirmed=False)
             pipette.cleaner = self.cleaners.get(pipette.name)
+            pipette.tube = self.tubes.get(pipette.name)
 
     def to_json(self) -> str:
         return json.dumps({"format_version": _FORMAT_VERSION, **self.model_dump(mode="json")}, indent=1)

@@ -23,7 +23,7 @@ from autopatcher.ephys.cell_types import CellTypeSettings
 from autopatcher.ephys.features import FeatureSettings
 from autopatcher.io import read_text
 from autopatcher.patching import PatchSettings
-from autopatcher.rig import RigSettings
+from autopatcher.rig import RigSettings, SafetyError
 from autopatcher.sim import SimulationSettings
 from autopatcher.vision.cells import DetectorSettings
 
@@ -75,6 +75,17 @@ class Config(Settings):
         limit_mv, seal = self.rig.clamp.max_holding_mv, self.patching.seal
         if (lowest_mv := min([seal.final_holding_mv, *(step.mv for step in seal.holding)])) < -limit_mv:
             raise ValueError(f"patching.seal holds at {lowest_mv:g} mV but rig.clamp allows ±{limit_mv:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _sweeps_fit_the_rig(self) -> Self:
+        for name, protocol in self.patching.recording.protocols().items():
+            holding = protocol.holding(self.patching.seal.final_holding_mv)
+            try:
+                for stimulus in protocol.stimuli() if protocol.automatic else ():
+                    self.rig.clamp.check_sweep(stimulus, holding)
+            except SafetyError as error:
+                raise ValueError(f"patching.recording.{name} exceeds rig.clamp. {error}") from None
         return self
 
     def changed(self, changes: Mapping[str, Any], source: str = "Settings") -> "Config":

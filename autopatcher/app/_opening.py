@@ -1,7 +1,7 @@
 """Starting a rig, simulated or real, with a new session on it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -63,6 +63,8 @@ def open_workstation(
         finally:
             for patcher in patchers:
                 patcher.abandon("the program was closed")
+                with suppress(InputError):  # It has been reported, and the finished sweeps are on disk.
+                    patcher.desk.save_waiting()
 
 
 def _kept_calibrations(path: Path, simulated: bool) -> Calibrations:

@@ -1,6 +1,7 @@
 """The operator's commands to one pipette: choosing cells, running the state machine, and working by hand."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -16,9 +17,10 @@ from autopatcher.patching import (
     Outcome,
     Patcher,
     Phase,
+    RecordingProtocol,
     Target,
 )
-from autopatcher.rig import Clamp, CleanerPositions, PipetteCalibration, SafetyError, Sighting
+from autopatcher.rig import Clamp, CleanerPositions, PipetteCalibration, SafetyError, Sighting, TubePositions
 
 _Result = TypeVar("_Result")
 
@@ -36,6 +38,7 @@ class PipetteControl:
         self.history = History(patcher)
         self.targets: tuple[Target, ...] = ()
         """The cells still to be tried, in order."""
+        self.tried: tuple[Target, ...] = ()
         self.keep_cell = True
         """Stay in whole cell until the operator retracts."""
         self._station = station
@@ -44,7 +47,8 @@ class PipetteControl:
             new_lane(f"{self.pipette.name} {purpose}")
             for purpose in ("motion", "pressure", "amplifier", "targets")
         )
-        self._automatic = False
+        self._automatic = self._unattended = False
+        self._targets_lock = threading.Lock()
 
     @property
     def doing(self) -> str | None:
@@ -54,6 +58,11 @@ class PipetteControl:
     def running(self) -> bool:
         """The state machine has the pipette."""
         return self._automatic
+
+    @property
+    def waits_on_cell(self) -> bool:
+        """A whole cell is kept until the operator retracts."""
+        return self.keep_cell and not self._unattended
 
     def why_not_move(self) -> str | None:
         """Why the operator cannot move the pipette just now."""
@@ -73,16 +82,29 @@ class PipetteControl:
 
         def job(_: CancelToken) -> None:
             self.patcher.check_target(target)
-            self.targets = (*self.targets, target) if add else (target,)
+            self.edit_targets(lambda targets: [*targets, target] if add else [target])
 
         return self._choice_lane.submit("Checking the cell", job)
 
     def clear_targets(self) -> None:
-        self.targets = ()
+        self.edit_targets(lambda _: ())
 
-    def start(self, phase: Phase = Phase.BATH) -> Future[None]:
-        """Patch the chosen cells in turn; the first attempt begins at `phase`."""
-        return self._automate("Patching", lambda cancel: self._work_through(cancel, phase))
+    def edit_targets(self, change: Callable[[list[Target]], Iterable[Target]]) -> None:
+        """The queue may be running, and taking cells off the list."""
+        with self._targets_lock:
+            self.targets = tuple(change(list(self.targets)))
+
+    def start(self, phase: Phase = Phase.BATH, *, unattended: bool = False) -> Future[None]:
+        """Patch the chosen cells in turn; the first attempt begins at `phase`.
+
+        `unattended` keeps no cell waiting for the operator, whatever `keep_cell` says.
+        """
+
+        def job(cancel: CancelToken) -> None:
+            self._unattended = unattended
+            self._work_through(cancel, phase)
+
+        return self._automate("Patching", job)
 
     def resume(self, phase: Phase | None = None) -> Future[None]:
         """Go on with the open attempt, from where it was or from `phase`, and then with the other cells."""
@@ -105,13 +127,52 @@ class PipetteControl:
 
     def retract(self) -> Future[None] | None:
         """Leave the cell and the slice, whatever is going on, and clean the pipette."""
-        if self.running and self.patcher.status().phase is Phase.WHOLE_CELL:
+        if self.running and self.patcher.status().phase in (Phase.RECORD, Phase.WHOLE_CELL):
             self.patcher.release_cell()
             return None
         return self._interrupt_for(Phase.RETRACT, "Retracting")
 
     def clean(self) -> Future[None]:
         return self._interrupt_for(Phase.CLEAN, "Cleaning")
+
+    def why_not_record(self) -> str | None:
+        if self.running and self.patcher.status().phase is Phase.WHOLE_CELL:
+            return None
+        if self.doing:
+            return f"Busy: {self.doing.lower()}"
+        return None if self.pipette.holds_cell() else "No cell is attached"
+
+    def record(self, protocols: Sequence[RecordingProtocol]) -> Future[None] | None:
+        """Run these on the attached cell, whoever patched it, and go on holding it."""
+        if refusal := self.why_not_record():
+            return self._refuse(refusal)
+        clamp = self.pipette.clamp
+        for protocol in protocols:
+            holding = protocol.holding(clamp.state.holding_mv if clamp.state else 0.0)
+            for stimulus in protocol.stimuli():
+                clamp.settings.check_sweep(stimulus, holding)
+        asked = self.patcher.desk.asked
+        asked.clear()
+        asked.extend(protocols)
+        if self.running:
+            return None
+
+        def job(cancel: CancelToken) -> None:
+            try:
+                if self.patcher.status().phase is None:
+                    result = self.patcher.start(None, cancel, phase=Phase.RECORD, keep_cell=True)
+                else:
+                    result = self.patcher.resume(cancel, Phase.RECORD)
+            except SafetyError:
+                asked.clear()
+                raise
+            self._carry_on(result, cancel)
+
+        return self._automate("Recording", job)
+
+    def expel(self) -> Future[None]:
+        """Take a harvest that is still in the pipette to the tube."""
+        return self._interrupt_for(Phase.EXPEL, "Expelling")
 
     def after_stop(self, reason: str) -> None:
         """Close an attempt that was paused when the stop came."""
@@ -180,6 +241,13 @@ class PipetteControl:
             self._station.keep_calibrations(f"The cleaner of {self.pipette.name} was taught")
 
         return self.by_hand("Teaching the cleaner", job)
+
+    def teach_tube(self, positions: TubePositions) -> Future[None]:
+        def job(_: CancelToken) -> None:
+            self.pipette.tube = positions
+            self._station.keep_calibrations(f"The tube of {self.pipette.name} was taught")
+
+        return self.by_hand("Teaching the tube", job)
 
     def change_pipette(self) -> Future[None]:
         return self.by_hand(
@@ -259,13 +327,18 @@ class PipetteControl:
                 raise OperatorNeeded(f"Change the pipette: {self.patcher.pipette_change_reason()}")
             before = self.patcher.status().attempt_id
             try:
-                result = self.patcher.start(target, cancel, phase=phase, keep_cell=self.keep_cell)
+                result = self.patcher.start(target, cancel, phase=phase, keep_cell=self.waits_on_cell)
             finally:
                 if self.patcher.status().attempt_id not in (before, None):
-                    self.targets = tuple(other for other in self.targets if other is not target)
+                    self._cross_off(target)
             if not self._carry_on(result, cancel):
                 return
             phase = Phase.BATH
+
+    def _cross_off(self, target: Target | None) -> None:
+        if target is not None:
+            self.tried += (target,)
+            self.edit_targets(lambda targets: (other for other in targets if other is not target))
 
     def _carry_on(self, result: AttemptResult | None, cancel: CancelToken) -> bool:
         """Announce a result, and say whether to go to the next cell."""

@@ -18,6 +18,7 @@ from autopatcher.rig import (
     PipetteDevices,
     Rig,
     RigDevices,
+    TubePositions,
     require_within,
 )
 from autopatcher.sim import (
@@ -71,12 +72,12 @@ class Simulation:
         )
 
     def calibrations(self) -> Calibrations:
-        """Those that a careful colleague would have left: good, if not exact, with the cleaner taught."""
+        """Those that a careful colleague would have left: good, if not exact, cleaner and tube taught."""
         settings, error = self.world.settings, self.world.settings.calibration_error
         turn = math.radians(settings.optics.camera_turn_deg)
         camera = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
         camera = (camera + self._rng.normal(0, error / 2, (2, 2))) * settings.optics.pixel_size_um
-        pipettes, cleaners = {}, {}
+        pipettes, cleaners, tubes = {}, {}, {}
         for place, station in zip(self._rig_settings.pipettes, self.world.stations, strict=True):
             matrix = station.motor_to_stage + self._rng.normal(0, error, (3, 3))
             axis = point(matrix[:, 0] / length(matrix[:, 0]))
@@ -90,9 +91,13 @@ class Simulation:
                 detergent_um=point(station.motors_for(station.wells_um[Medium.DETERGENT])),
                 rinse_um=point(station.motors_for(station.wells_um[Medium.RINSE])),
             )
+            tubes[place.name] = TubePositions(
+                clear_um=cleaners[place.name].clear_um,
+                tube_um=point(station.motors_for(station.wells_um[Medium.TUBE])),
+            )
         objective = ObjectiveCalibration(camera=CameraCalibration(matrix=camera.tolist()), pipettes=pipettes)
         objectives = {self._rig_settings.microscope.objective: objective}
-        return Calibrations(simulated=True, objectives=objectives, cleaners=cleaners)
+        return Calibrations(simulated=True, objectives=objectives, cleaners=cleaners, tubes=tubes)
 
     def set_up(self, rig: Rig) -> None:
         """Leave a calibrated rig ready to patch, as that colleague would."""

@@ -5,6 +5,7 @@ from autopatcher.devices._camera import Camera
 from autopatcher.devices._daq import SAFE_VALVES, Daq, SampleBlock, Valve
 from autopatcher.devices._errors import DeviceError
 from autopatcher.devices._motion import Positioner
+from autopatcher.devices._stimulus import Segment, Stimulus
 
 __all__ = [
     "SAFE_VALVES",
@@ -16,5 +17,7 @@ __all__ = [
     "DeviceError",
     "Positioner",
     "SampleBlock",
+    "Segment",
+    "Stimulus",
     "Valve",
 ]

@@ -1,7 +1,9 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from autopatcher.core import CancelToken, Vector
 from autopatcher.core import ClampMode as ClampMode
+from autopatcher.devices._stimulus import Stimulus
 
 
 @dataclass(frozen=True)
@@ -54,3 +56,9 @@ class Amplifier(Protocol):
         """Switch C-slow compensation off."""
 
     def zap(self, amplitude_mv: float, duration_ms: float) -> None: ...
+
+    def play(self, stimulus: Stimulus, cancel: CancelToken) -> Vector:
+        """Play one sweep, in the present mode and with no test pulse; give the response in mV or pA.
+
+        However it ends, the command is back at the holding level. A sweep that is cancelled is dropped.
+        """

@@ -109,6 +109,9 @@ def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRec
         "BreakInPulses": attempt.break_in_pulses,
         "Obstacles": attempt.obstacles,
         "PipetteUses": attempt.pipette_uses,
+        "Quality": attempt.quality,
+        "Harvest": attempt.harvest,
+        "TubeID": attempt.tube_id,
     }
 
 

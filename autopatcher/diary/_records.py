@@ -61,6 +61,9 @@ class AttemptFields(TypedDict, total=False):
     obstacles: int | None
     pipette_uses: int | None
     manual: bool
+    quality: str
+    harvest: str
+    tube_id: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +98,11 @@ class AttemptRecord:
     obstacles: int | None = None
     pipette_uses: int | None = None
     manual: bool = False
+    quality: str = ""
+    """Of the latest recording: high, acceptable or rejected."""
+    harvest: str = ""
+    """One of cytoplasm, nucleus, resealed and not resealed."""
+    tube_id: str = ""
 
     @property
     def success(self) -> bool:

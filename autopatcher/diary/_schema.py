@@ -18,6 +18,7 @@ CREATE TABLE attempts (
     first_resistance_mohm REAL, hunt_start_distance_um REAL, stop_track_distance_um REAL,
     last_break_in_pulse_s REAL, break_in_pulses INTEGER, detection_index INTEGER, displacement_um REAL,
     seal_mohm REAL, access_mohm REAL, membrane_mohm REAL, capacitance_pf REAL, holding_pa REAL,
+    quality TEXT NOT NULL DEFAULT '', harvest TEXT NOT NULL DEFAULT '', tube_id TEXT NOT NULL DEFAULT '',
     obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0
 );
 CREATE TABLE phases (

@@ -14,6 +14,7 @@ from autopatcher.patching._cell_finder import CellMemory
 from autopatcher.patching._follower import Follower
 from autopatcher.patching._logbook import Logbook
 from autopatcher.patching._outcome import Outcome, Target
+from autopatcher.patching.recording._desk import RecordingDesk
 from autopatcher.rig import Pipette, Rig, StaleDataError
 
 
@@ -43,6 +44,7 @@ class Attempt:
     id: int | None
     """None for a retraction or a cleaning on its own."""
     started_s: float
+    desk: RecordingDesk
     cancel: CancelToken = field(default_factory=CancelToken)
     keep_cell: bool = False
     release: threading.Event = field(default_factory=threading.Event)
@@ -58,12 +60,18 @@ class Attempt:
     obstacles: int = 0
     dodges: int = 0
     home_um: Vector | None = None
-    """Where the tip was when a cleaning began."""
+    """Where the tip was when a trip out of the chamber began."""
     path_um: tuple[Vector, ...] = ()
     activity: str = ""
     memory: CellMemory | None = None
     follower: Follower | None = None
     tip_checked: bool = False
+    held_s: float = 0.0
+    """Time in whole cell so far, recording included."""
+    open_access_mohm: float | None = None
+    """Before the harvest began."""
+    has_nucleus: bool = False
+    withdrawn_um: float = 0.0
 
     @property
     def target_um(self) -> Vector:

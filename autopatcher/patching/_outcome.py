@@ -15,8 +15,12 @@ class Phase(StrEnum):
     SEAL = "seal"
     BREAK_IN = "break_in"
     ACCESS = "access"
+    RECORD = "record"
     WHOLE_CELL = "whole_cell"
+    HARVEST = "harvest"
+    RESEAL = "reseal"
     RETRACT = "retract"
+    EXPEL = "expel"
     CLEAN = "clean"
 
 

@@ -23,6 +23,7 @@ from autopatcher.patching._outcome import (
 )
 from autopatcher.patching._protocol import PatchSettings, cleans_by_itself, run_phase
 from autopatcher.patching._readiness import check_start, check_target, pipette_change_reason
+from autopatcher.patching.recording._desk import RecordingDesk
 from autopatcher.rig import Measurement, Pipette, Rig, SafetyError, TipCondition
 
 PAUSE = "paused"
@@ -30,6 +31,7 @@ PAUSE = "paused"
 TAKE_OVER = "taken over by hand"
 
 _MAX_PHASES = 200
+_HOLDING = (Phase.RECORD, Phase.WHOLE_CELL)
 _log = logging.getLogger(__name__)
 
 
@@ -69,6 +71,7 @@ class Patcher:
         self.settings = settings
         self.detection = detection
         self.log = Logbook(session)
+        self.desk = RecordingDesk(session)
         self._memory = CellMemory(rig, finder) if finder else None
         self._attempt: Attempt | None = None
         self._phase: Phase | None = None
@@ -114,6 +117,8 @@ class Patcher:
         if self._phase is not None:
             raise SafetyError("An attempt is still open: resume it or stop it first")
         check_start(self.rig, self.pipette, target, phase, self.settings)
+        if phase is Phase.BATH:
+            self.desk.save_waiting()
         if phase is Phase.BATH and self.pipette.condition is not TipCondition.CLEAN:
             if cleans_by_itself(self.pipette, self.settings):
                 self._open(None, Phase.CLEAN)
@@ -145,8 +150,8 @@ class Patcher:
             self._attempt.record(manual=True)
 
     def release_cell(self) -> None:
-        """End the whole-cell phase. Any thread may call this."""
-        if self._attempt is not None and self._phase is Phase.WHOLE_CELL:
+        """End the time in whole cell, once a running sweep is over. Any thread may call this."""
+        if self._attempt is not None and self._phase in _HOLDING:
             self._attempt.release.set()
 
     def abandon(self, reason: str) -> AttemptResult | None:
@@ -158,7 +163,7 @@ class Patcher:
 
     def _open(self, target: Target | None, phase: Phase) -> Attempt:
         now_s, attempt_id = self.rig.clock.now(), None
-        if phase not in (Phase.RETRACT, Phase.CLEAN):
+        if phase not in (Phase.RETRACT, Phase.EXPEL, Phase.CLEAN):
             tip = self.pipette.motion.tip_um()
             place = target.position_um if target else point(tip)
             attempt_id = self.log.session.begin_attempt(
@@ -169,7 +174,9 @@ class Patcher:
                 target_distance_um=length(tip - place),
                 target_source=target.source if target else "by hand",
             )
-        attempt = Attempt(self.rig, self.pipette, self.log, self.detection, target, attempt_id, now_s)
+        attempt = Attempt(
+            self.rig, self.pipette, self.log, self.detection, target, attempt_id, now_s, self.desk
+        )
         attempt.resumed, attempt.cleaning_asked = phase is not Phase.BATH, phase is Phase.CLEAN
         attempt.memory = self._memory
         attempt.record(detection_index=target.detection_index if target else None)
@@ -185,7 +192,7 @@ class Patcher:
         phase: Phase | None = first
         try:
             while phase is not None:
-                if len(self._ended) > _MAX_PHASES:
+                if sum(ended not in _HOLDING for ended, _ in self._ended) > _MAX_PHASES:
                     raise AutopatcherError(f"The attempt went through {_MAX_PHASES} phases without ending")
                 phase = self._run_phase(attempt, phase).next_phase
                 attempt.resumed = False
@@ -255,6 +262,7 @@ class Patcher:
 
     def _close(self, attempt: Attempt, fallback: Outcome, reason: str) -> AttemptResult | None:
         self._phase = self._interruption = None
+        self.desk.asked.clear()
         if attempt.id is None:
             return None
         self._conclude_if_open(attempt, fallback, reason)

@@ -12,11 +12,15 @@ from autopatcher.patching.phases._avoid import AvoidSettings, avoid
 from autopatcher.patching.phases._bath import BathCheckSettings, check_bath
 from autopatcher.patching.phases._break_in import BreakInPulseSettings, break_in
 from autopatcher.patching.phases._clean import CleanSettings, clean
+from autopatcher.patching.phases._expel import ExpelSettings, expel
+from autopatcher.patching.phases._harvest import HarvestSettings, first_phase_of_leaving, harvest, reseal
 from autopatcher.patching.phases._hunt import HuntSettings, hunt
 from autopatcher.patching.phases._position import position
+from autopatcher.patching.phases._record import record
 from autopatcher.patching.phases._retract import RetractSettings, retract
 from autopatcher.patching.phases._seal import SealSettings, seal
 from autopatcher.patching.phases._whole_cell import AccessSettings, WholeCellSettings, check_access, hold_cell
+from autopatcher.patching.recording._protocols import RecordingSettings
 from autopatcher.patching.survey._ranking import RankingSettings
 from autopatcher.patching.survey._scan import ScanSettings
 from autopatcher.rig import Pipette, TipCondition
@@ -36,8 +40,11 @@ class PatchSettings(Settings):
     seal: SealSettings = Field(default_factory=SealSettings)
     break_in: BreakInPulseSettings = Field(default_factory=BreakInPulseSettings)
     access: AccessSettings = Field(default_factory=AccessSettings)
+    recording: RecordingSettings = Field(default_factory=RecordingSettings)
     whole_cell: WholeCellSettings = Field(default_factory=WholeCellSettings)
+    harvest: HarvestSettings = Field(default_factory=HarvestSettings)
     retract: RetractSettings = Field(default_factory=RetractSettings)
+    expel: ExpelSettings = Field(default_factory=ExpelSettings)
     clean: CleanSettings = Field(default_factory=CleanSettings)
 
 
@@ -67,13 +74,25 @@ def run_phase(phase: Phase, attempt: Attempt, settings: PatchSettings) -> PhaseE
         case Phase.BREAK_IN:
             return break_in(attempt, settings.break_in, holding_mv)
         case Phase.ACCESS:
-            return check_access(attempt, settings.access, holding_mv)
+            return check_access(
+                attempt, settings.access, holding_mv, then_record=bool(settings.recording.automatic())
+            )
+        case Phase.RECORD:
+            return record(attempt, settings.recording, settings.access, settings.whole_cell, holding_mv)
         case Phase.WHOLE_CELL:
-            return hold_cell(attempt, settings.whole_cell)
+            return hold_cell(
+                attempt, settings.whole_cell, lambda: first_phase_of_leaving(attempt, settings.harvest)
+            )
+        case Phase.HARVEST:
+            return harvest(attempt, settings.harvest)
+        case Phase.RESEAL:
+            return reseal(attempt, settings.harvest)
         case Phase.RETRACT:
             dirty = attempt.entered_tissue or attempt.pipette.condition is not TipCondition.CLEAN
             wanted = attempt.cleaning_asked or (dirty and cleans_by_itself(attempt.pipette, settings))
             return retract(attempt, settings.retract, then_clean=wanted)
+        case Phase.EXPEL:
+            return expel(attempt, settings.expel, then_clean=cleans_by_itself(attempt.pipette, settings))
         case Phase.CLEAN:
             return clean(attempt, settings.clean, settings.bath)
     assert_never(phase)

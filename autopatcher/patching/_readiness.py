@@ -7,7 +7,7 @@ from autopatcher.patching.phases._approach import plan_path
 from autopatcher.rig import Pipette, Rig, SafetyError, TipCondition, require_within
 
 _STEERING = (Phase.BATH, Phase.POSITION, Phase.APPROACH, Phase.AVOID, Phase.HUNT)
-_ON_CELL = (Phase.BREAK_IN, Phase.ACCESS, Phase.WHOLE_CELL)
+_ON_CELL = (Phase.BREAK_IN, Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL, Phase.HARVEST, Phase.RESEAL)
 
 
 def check_target(rig: Rig, pipette: Pipette, target: Target, settings: PatchSettings) -> tuple[Point, Point]:
@@ -39,7 +39,11 @@ def check_start(
         raise SafetyError("The cleaner's positions are not taught: teach them first")
     if phase is not Phase.CLEAN and pipette.condition is TipCondition.DETERGENT:
         raise SafetyError("The pipette holds detergent: finish the cleaning, or change the pipette")
-    if phase is not Phase.CLEAN and not rig.chamber.contains(tip):
+    if pipette.holds_sample and phase not in (Phase.HARVEST, Phase.RESEAL, Phase.RETRACT, Phase.EXPEL):
+        raise SafetyError("The pipette holds a harvest: expel it, or change the pipette")
+    if phase is Phase.EXPEL and not pipette.holds_sample and (rig.chamber.contains(tip) or not pipette.tube):
+        raise SafetyError("The pipette holds no harvest to expel")
+    if phase not in (Phase.EXPEL, Phase.CLEAN) and not rig.chamber.contains(tip):
         raise SafetyError(
             "The tip is outside the chamber: bring it back, or run a cleaning, which ends there"
         )
@@ -60,6 +64,8 @@ def pipette_change_reason(pipette: Pipette, settings: PatchSettings) -> str | No
     """Why this pipette should not be sent to another cell, even after a cleaning."""
     if pipette.condition in (TipCondition.BROKEN, TipCondition.CLOGGED):
         return f"the tip is {pipette.condition}"
+    if pipette.holds_sample:
+        return "it holds a harvest"
     if pipette.uses >= settings.clean.max_uses:
         return f"the pipette has been used {pipette.uses} times"
     if pipette.condition is TipCondition.USED and not cleans_by_itself(pipette, settings):

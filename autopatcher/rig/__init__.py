@@ -10,6 +10,7 @@ from autopatcher.rig._frames import (
     CleanerPositions,
     PipetteCalibration,
     Sighting,
+    TubePositions,
     View,
     fit_pipette_calibration,
 )
@@ -23,6 +24,7 @@ from autopatcher.rig._rig import Rig, RigDevices, RigSettings
 from autopatcher.rig._surface import find_surface
 from autopatcher.rig._tip_sight import TipSettings, TipSight
 from autopatcher.rig._tip_update import ImplausibleTipError, TipUpdate, update_tip_by_sight
+from autopatcher.rig._travel import travel
 
 __all__ = [
     "CalibrationFit",
@@ -60,11 +62,13 @@ __all__ = [
     "TipSight",
     "TipUpdate",
     "Trace",
+    "TubePositions",
     "View",
     "calibrate_camera",
     "calibrate_pipette",
     "find_surface",
     "fit_pipette_calibration",
     "require_within",
+    "travel",
     "update_tip_by_sight",
 ]

@@ -7,11 +7,13 @@ from typing import Self
 
 from pydantic import model_validator
 
-from autopatcher.core import Settings, ranged
-from autopatcher.devices import Amplifier, AmplifierState, ClampMode
+from autopatcher.core import CancelToken, Clock, Settings, Vector, ranged
+from autopatcher.devices import Amplifier, AmplifierState, ClampMode, Stimulus
 from autopatcher.ephys import PulseStatus
 from autopatcher.rig._chamber import require_within
 from autopatcher.rig._monitor import PulseMonitor
+
+_SETTLE_IN_CURRENT_CLAMP_S = 0.2
 
 
 class ClampSettings(Settings):
@@ -40,14 +42,24 @@ class ClampSettings(Settings):
         """Long enough to hold a whole pulse and the pause before it, wherever the window is cut."""
         return max(0.12, 6 * self.pulse_ms / 1000)
 
+    def check_sweep(self, stimulus: Stimulus, holding: float) -> None:
+        """A sweep has the same limits as the holding level. Raises `SafetyError`."""
+        clamps_voltage = stimulus.mode is ClampMode.VOLTAGE
+        limit, unit = (self.max_holding_mv, "mV") if clamps_voltage else (self.max_holding_pa, "pA")
+        for level in (0.0, *(segment.level for segment in stimulus.segments)):
+            require_within("A level of the sweep", holding + level, (-limit, limit), unit)
+
 
 class Clamp:
-    def __init__(self, amplifier: Amplifier, monitor: PulseMonitor, settings: ClampSettings) -> None:
+    def __init__(
+        self, amplifier: Amplifier, monitor: PulseMonitor, clock: Clock, settings: ClampSettings
+    ) -> None:
         self.settings = settings
         self.state: AmplifierState | None = None
         """As last read back."""
         self.amplifier = amplifier
         self._monitor = monitor
+        self._clock = clock
         self._lock = threading.RLock()
         self._last_ranged = 0
 
@@ -118,6 +130,27 @@ class Clamp:
         with self._changing() as amplifier:
             amplifier.zap(amplitude_mv, duration_ms)
 
+    def play(self, stimulus: Stimulus, holding: float, cancel: CancelToken) -> Vector:
+        """One sweep around `holding`, which is in the stimulus's unit; gives the response in mV or pA.
+
+        Every way out leaves voltage clamp at the earlier holding potential, with the test pulse on.
+        """
+        self.settings.check_sweep(stimulus, holding)
+        cancel.check()
+        with self._lock:
+            holding_mv = (self.state or self._read_state()).holding_mv
+            try:
+                self._prepare_sweep(stimulus.mode, holding)
+                if stimulus.mode is ClampMode.CURRENT:
+                    self._clock.sleep(_SETTLE_IN_CURRENT_CLAMP_S, cancel)
+                return self.amplifier.play(stimulus, cancel)
+            finally:
+                with self._changing() as amplifier:
+                    amplifier.set_mode(ClampMode.VOLTAGE)
+                    amplifier.set_holding_mv(holding_mv)
+                    amplifier.set_holding_pa(0.0)
+                    amplifier.start_test_pulse(self.settings.pulse_mv, self.settings.pulse_ms)
+
     def lower_gain_if_clipped(self) -> None:
         with self._lock:
             latest = self._monitor.latest
@@ -131,6 +164,13 @@ class Clamp:
             ]
             if latest.fit is not None and latest.fit.status is PulseStatus.CLIPPED and lower:
                 self.set_gain(lower[-1])
+
+    def _prepare_sweep(self, mode: ClampMode, holding: float) -> None:
+        with self._changing() as amplifier:
+            amplifier.stop_test_pulse()
+            # A change of mode may make an amplifier choose its own holding level, so ours comes after.
+            amplifier.set_mode(mode)
+            (amplifier.set_holding_mv if mode is ClampMode.VOLTAGE else amplifier.set_holding_pa)(holding)
 
     def _check_holding(self, holding_mv: float) -> None:
         limit = self.settings.max_holding_mv

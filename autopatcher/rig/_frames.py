@@ -180,3 +180,11 @@ class CleanerPositions(Settings):
     rinse_um: Point
     microscope_um: Point | None = None
     """Where the microscope must stand, if the baths hang on the objective."""
+
+
+class TubePositions(Settings):
+    """Motor readings for expelling a harvest."""
+
+    clear_um: Point
+    """Drawn back from under the objective, and higher than the rims of the chamber and the tube."""
+    tube_um: Point

@@ -6,12 +6,12 @@ from enum import StrEnum
 
 from pydantic import Field
 
-from autopatcher.core import Clock, Point, Settings, Vector, length, point
+from autopatcher.core import Clock, Point, Settings, point
 from autopatcher.devices import Amplifier, AmplifierState, ClampMode, Daq, DeviceError, Positioner
 from autopatcher.ephys import PulseFit
 from autopatcher.rig._chamber import Chamber
 from autopatcher.rig._clamp import Clamp, ClampSettings
-from autopatcher.rig._frames import CleanerPositions
+from autopatcher.rig._frames import CleanerPositions, TubePositions
 from autopatcher.rig._microscope import Microscope
 from autopatcher.rig._monitor import Measurement, PulseMonitor
 from autopatcher.rig._motion import Interlocks, SafeMotion
@@ -19,7 +19,6 @@ from autopatcher.rig._pressure import PressureRegulator, PressureSettings
 
 _ATTACHED_MOHM = 30.0
 _AIR_MOHM = 30_000.0
-_RUN_ON_UM = 200.0
 _Limits = tuple[float, float]
 
 
@@ -87,12 +86,15 @@ class Pipette:
         self.index = index
         self.name = settings.name
         self.cleaner: CleanerPositions | None = None
+        self.tube: TubePositions | None = None
+        self.holds_sample = False
+        """Something was harvested, and positive pressure would blow it out."""
         self.condition = TipCondition.CLEAN
         self.uses = 0
         self.fresh_mohm: float | None = None
         """This pipette's first resistance in the bath."""
         self.monitor = PulseMonitor(clock, devices.daq.input_limit_v, clamp.window_s)
-        self.clamp = Clamp(devices.amplifier, self.monitor, clamp)
+        self.clamp = Clamp(devices.amplifier, self.monitor, clock, clamp)
         self.pressure = PressureRegulator(devices.daq, clock, pressure, self.holds_cell)
         interlocks = Interlocks(self.stale_reason, self.holds_cell)
         self.motion = SafeMotion(
@@ -117,24 +119,25 @@ class Pipette:
     def replaced(self) -> None:
         """A new pipette was fitted: its tip is somewhere else."""
         self.condition, self.uses, self.fresh_mohm = TipCondition.CLEAN, 0, None
-        self.motion.tip_confirmed = self._sealed = False
+        self.motion.tip_confirmed = self._sealed = self.holds_sample = False
 
-    def recover(self, last_motors_um: Vector) -> None:
-        """After its devices were reopened. `last_motors_um` is the last reading from before."""
-        self.pressure.hold(0.0)
-        # A controller that was switched off counts from zero again.
-        if length(self.motion.read_motors_um() - last_motors_um) > _RUN_ON_UM:
-            self.motion.tip_confirmed = False
+    def recover(self) -> None:
+        """After its devices were reopened."""
+        if self.pressure.fault is not None:
+            self.pressure.hold(0.0)
+        self.motion.read_motors_um()
         self.clamp.refresh()
         if self.clamp.state is not None and self.clamp.state.mode is ClampMode.VOLTAGE:
             self.clamp.set_test_pulse(True)
+        self.make_pressure_safe()
 
     def safe_pressure_mbar(self) -> float:
-        """A gentle outflow keeps an open tip clean. A cell, a forming seal and detergent get none."""
+        """A gentle outflow keeps an open tip clean. A cell, a seal, a sample and detergent get none."""
         tip = self.motion.last_tip_um()
         sealing = self.motion.in_tissue() and self.pressure.target_mbar <= 0
         away = tip is not None and not self._chamber.contains(tip)
-        vented = self.holds_cell() or sealing or away or self.condition is TipCondition.DETERGENT
+        filled = self.holds_sample or self.condition is TipCondition.DETERGENT
+        vented = self.holds_cell() or sealing or away or filled
         return 0.0 if vented or self.pressure.fault else self.pressure.settings.safe_mbar
 
     def make_pressure_safe(self) -> None:

@@ -4,10 +4,10 @@ import threading
 from collections.abc import Sequence
 from dataclasses import replace
 
-from autopatcher.core import Image
-from autopatcher.devices import AmplifierState, ClampMode, DeviceError, SampleBlock, Valve
+from autopatcher.core import CancelToken, Image, Vector
+from autopatcher.devices import AmplifierState, ClampMode, DeviceError, SampleBlock, Stimulus, Valve
 from autopatcher.sim._axes import Axes
-from autopatcher.sim._headstage import GAINS_MV_PER_PA, VOLTAGE_MONITOR_GAIN
+from autopatcher.sim._headstage import GAINS_MV_PER_PA, VOLTAGE_MONITOR_GAIN, Playback
 from autopatcher.sim._station import INPUT_LIMIT_V, TICK_S, Station
 from autopatcher.sim._world import World
 from autopatcher.sim.optics import Optics
@@ -135,6 +135,19 @@ class SimulatedAmplifier:
         with self._world.present():
             if self._station.patch is not None:
                 self._station.patch.zap(amplitude_mv, duration_ms)
+
+    def play(self, stimulus: Stimulus, cancel: CancelToken) -> Vector:
+        cancel.check()
+        with self._world.present():
+            if self._stage.mode is not stimulus.mode:
+                raise DeviceError(self.name, f"it is not in {stimulus.mode.name.lower()} clamp")
+            self._stage.playback = playback = Playback(stimulus)
+        try:
+            self._world.clock.sleep(stimulus.duration_s + 2 * TICK_S, cancel)
+        finally:
+            with self._world.present():
+                self._stage.playback = None
+        return playback.response
 
 
 class SimulatedDaq:

@@ -1,4 +1,4 @@
-"""The membrane patch under a pipette's tip: sealing, rupture, tearing."""
+"""The membrane patch under a pipette's tip: sealing, rupture, harvest, resealing, tearing."""
 
 import math
 
@@ -9,6 +9,9 @@ from autopatcher.sim._neuron import Neuron
 from autopatcher.sim._tissue import Cell
 
 _TEAR_STRETCH_UM = 14.0
+_NECK_FROM_UM = 8.0
+_DRAWING_MBAR = 30.0
+_DYING_S = 20.0
 
 
 class Patch:
@@ -49,13 +52,47 @@ class Patch:
         self._fatigue = 0.0
         self._best_access_mohm = 10 + 25 * rng.beta(1.5, 3)
         self._access_drift_per_s = rng.normal(0.01, 0.015)
+        # A stream of its own, so that what is rolled here does not change how the cell seals and ages.
+        later = rng.spawn(1)[0]
+        self.nucleus_after_mbar_s = later.uniform(400, 1800) if later.random() < 0.85 else math.inf
+        self.safe_pull_um_s = 1.5 * later.beta(3, 3)
+        self.pinches_at_um = later.uniform(16, 32)
+        self.drawn_mbar_s = 0.0
+        self.resealed = False
+        """The membrane has closed on both sides, and a piece of it has come away with the tip."""
+        self._stretch_um = 0.0
+        self._pull_um_s = 0.0
+
+    @property
+    def holds_nucleus(self) -> bool:
+        return self.drawn_mbar_s >= self.nucleus_after_mbar_s
+
+    @property
+    def drawn_cytoplasm(self) -> float:
+        """As a share of the cell's."""
+        return -0.8 * math.expm1(-self.drawn_mbar_s / 1000)
+
+    @property
+    def series_mohm(self) -> float | None:
+        """The access resistance, with that of a neck of membrane that is being drawn out."""
+        if self.access_mohm is None:
+            return None
+        return self.access_mohm * math.exp(max(self._stretch_um - _NECK_FROM_UM, 0.0) / 5)
 
     def step(self, seconds: float, pressure_mbar: float, holding_mv: float, stretch_um: float) -> None:
+        if self.resealed:
+            self.torn = pressure_mbar > (200 if self.holds_nucleus else 15)
+            return
+        self._pull_um_s += (stretch_um - self._stretch_um - self._pull_um_s * seconds) / 3
+        self._stretch_um = stretch_um
+        flows = self.access_mohm is not None and self._pull_um_s < self.safe_pull_um_s
         blow_off_mbar = 8 if self.seal_mohm < 200 else 70
-        if stretch_um > _TEAR_STRETCH_UM or pressure_mbar > blow_off_mbar:
+        if (stretch_um > _TEAR_STRETCH_UM and not flows) or pressure_mbar > blow_off_mbar:
             self.torn = True
         elif self.access_mohm is None:
             self._seal(seconds, pressure_mbar, holding_mv)
+        elif stretch_um > self.pinches_at_um:
+            self.resealed, self.access_mohm = True, None
         else:
             self._age(seconds, pressure_mbar, self.access_mohm)
 
@@ -89,12 +126,18 @@ class Patch:
             self.rupture()
 
     def _age(self, seconds: float, pressure_mbar: float, access_mohm: float) -> None:
+        self.drawn_mbar_s += max(-pressure_mbar - _DRAWING_MBAR, 0.0) * seconds
+        if self.holds_nucleus:
+            # It lodges in the opening.
+            self._best_access_mohm = 120.0
         clearing_per_s = max(abs(pressure_mbar) - 8, 0.0) / 200
         access_mohm -= (access_mohm - self._best_access_mohm) * min(clearing_per_s * seconds, 1.0)
         self.access_mohm = max(access_mohm + self._access_drift_per_s * seconds, 10.0)
         self.seal_mohm += (self.best_seal_mohm - self.seal_mohm) * seconds / 60
-        # Hard suction on an open cell draws it into the pipette within a second or so.
         self.lifetime_s -= seconds
+        if self.lifetime_s < _DYING_S:
+            self.neuron.decline(seconds)
+        # Hard suction on an open cell draws it into the pipette within a second or so.
         harm_per_s = (max(-pressure_mbar - 90, 0.0) / 250) ** 2
         if self.lifetime_s < 0 or self._rng.random() < harm_per_s * seconds:
             self.torn = True

@@ -10,6 +10,7 @@ import numpy as np
 from autopatcher.core import Vector, axis_from_angles, length, perpendiculars, point, vector
 from autopatcher.devices import ClampMode, SampleBlock
 from autopatcher.sim._axes import Axes
+from autopatcher.sim._cargo import Cargo
 from autopatcher.sim._glass import Glass
 from autopatcher.sim._headstage import Headstage, Load
 from autopatcher.sim._patch import Patch
@@ -36,6 +37,7 @@ class Medium(Enum):
     BATH = auto()
     DETERGENT = auto()
     RINSE = auto()
+    TUBE = auto()
 
 
 class Station:
@@ -69,12 +71,14 @@ class Station:
         self.wells_um = {
             Medium.DETERGENT: vector(14_000 * back + 3500 * side + (0, 0, 800)),
             Medium.RINSE: vector(14_000 * back - 3500 * side + (0, 0, 800)),
+            Medium.TUBE: vector(14_000 * back + 9000 * side + (0, 0, 800)),
         }
         self.headstage = Headstage(self._noise_rng, settings.mains_hz, settings.hum_pa)
         self.pneumatics = Pneumatics()
         self.model_cell: Load | None = None
         """A test circuit on the headstage, in place of the pipette."""
         self.patch: Patch | None = None
+        self.cargo, self.tube = Cargo(), Cargo()
         self.touching: Nearest | None = None
         self.blocks: deque[SampleBlock] = deque(maxlen=_BUFFER_BLOCKS)
         self._sensor_zero_v = 2.5 + build.normal(0, 0.008, (2, 1))
@@ -93,7 +97,7 @@ class Station:
 
     def fit_new_pipette(self) -> None:
         self.glass = Glass(self._glass_rng)
-        self.patch = None
+        self.patch, self.cargo = None, Cargo()
         self._last_tip_um = self.tip_um = self.tip_at(self.axes.load_um)
 
     def pose(self) -> PipettePose:
@@ -113,9 +117,9 @@ class Station:
             return Load(_AIR_MOHM, 0.7 * glass.capacitance_pf, 0.0)
         tip_mohm = glass.resistance_mohm + self._wander_mohm + (0.0 if glass.broken else self._tissue_mohm)
         load = Load(tip_mohm + (patch.seal_mohm if patch else 0.0), glass.capacitance_pf, glass.offset_mv)
-        if patch is None or patch.access_mohm is None:
+        if patch is None or (series_mohm := patch.series_mohm) is None:
             return load
-        return replace(load, neuron=patch.neuron, access_mohm=patch.access_mohm)
+        return replace(load, neuron=patch.neuron, access_mohm=series_mohm)
 
     def step(self, end_time_s: float) -> None:
         """Advance the motors and the air by one tick, and take that tick's samples."""
@@ -150,6 +154,7 @@ class Station:
         if self.patch is not None:
             self._hold_patch(self.patch, seconds, pressure_mbar)
             return
+        self.cargo.blow(seconds, pressure_mbar, self.tube if self.medium is Medium.TUBE else None)
         depth_um = self.slice.depth_um(self.tip_um)
         self.touching, self._tissue_mohm = None, 0.0
         if depth_um < -10:
@@ -195,7 +200,9 @@ class Station:
         if patch.seal_mohm > 12:
             self.glass.membrane = 1.0
         if patch.torn:
-            if patch.seal_mohm > 100:
+            self.cargo.cytoplasm += patch.drawn_cytoplasm
+            self.cargo.nuclei += patch.resealed and patch.holds_nucleus
+            if patch.seal_mohm > 100 and (patch.holds_nucleus or not patch.resealed):
                 self.slice.spend(patch.cell.index)
             self.patch = None
 

@@ -10,9 +10,10 @@ CREATE TABLE attempts (
     first_resistance_mohm REAL, hunt_start_distance_um REAL, stop_track_distance_um REAL,
     last_break_in_pulse_s REAL, break_in_pulses INTEGER, detection_index INTEGER, displacement_um REAL,
     seal_mohm REAL, access_mohm REAL, membrane_mohm REAL, capacitance_pf REAL, holding_pa REAL,
+    quality TEXT NOT NULL DEFAULT '', harvest TEXT NOT NULL DEFAULT '', tube_id TEXT NOT NULL DEFAULT '',
     obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0
 );
-INSERT INTO "attempts" VALUES(1,1.0,0,10.0,20.0,-40.0,40.0,150.0,'click',90.0,'whole_cell','',60.0,'pyramidal',NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,0);
+INSERT INTO "attempts" VALUES(1,1.0,0,10.0,20.0,-40.0,40.0,150.0,'click',90.0,'whole_cell','',60.0,'pyramidal',NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,'','','',NULL,NULL,0);
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
     attempt_id INTEGER REFERENCES attempts

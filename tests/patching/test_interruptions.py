@@ -10,14 +10,16 @@ from hypothesis import strategies as st
 from autopatcher.core import CancelToken, axis_from_angles, length, vector
 from autopatcher.devices import ClampMode
 from autopatcher.diary import DiaryError
-from autopatcher.patching import PAUSE, TAKE_OVER, Outcome, Phase, Target
+from autopatcher.patching import PAUSE, TAKE_OVER, OperatorNeeded, Outcome, Phase, Target
 from autopatcher.rig import SafetyError, TipCondition
 from autopatcher.sim import Medium
-from tests.bench import soma
+from tests.bench import QUICK_HARVEST, soma
 
 DEEP_UM = (10.0, 5.0, -60.0)
 OBSTACLE_UM = tuple(vector(DEEP_UM) + vector((0, 0, 15)) - 45 * axis_from_angles(12, 28))
-ON_CELL = (Phase.SEAL, Phase.BREAK_IN, Phase.ACCESS, Phase.WHOLE_CELL, Phase.RETRACT)
+HARVESTING = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
+OPEN_CELL = (Phase.RECORD, Phase.WHOLE_CELL, Phase.HARVEST, Phase.RESEAL, Phase.RETRACT)
+ON_CELL = (Phase.SEAL, Phase.BREAK_IN, Phase.ACCESS, *OPEN_CELL)
 # Late enough to catch each phase moving or sucking.
 MOMENT_S = {
     Phase.APPROACH: 3,
@@ -25,16 +27,26 @@ MOMENT_S = {
     Phase.HUNT: 3,
     Phase.SEAL: 4,
     Phase.BREAK_IN: 2.8,
+    Phase.RECORD: 3.3,
+    Phase.HARVEST: 7,
+    Phase.RESEAL: 5,
+    Phase.EXPEL: 22,
     Phase.CLEAN: 22,
 }
 
 
 def bench_for(make_bench, phase):
+    protocol = {
+        "recording": {"enabled": phase is Phase.RECORD, "current_steps": {"sweeps": 2}},
+        "harvest": QUICK_HARVEST | {"mode": "nucleus" if phase in HARVESTING else "retract"},
+        "clean": {"enabled": phase is Phase.CLEAN},
+    }
     bench = make_bench(
-        {"patching": {"clean": {"enabled": phase is Phase.CLEAN}}},
+        {"patching": protocol},
         cells=[soma(0, DEEP_UM)] + [soma(1, OBSTACLE_UM, 6.0)] * (phase is Phase.AVOID),
     )
     bench.target = Target(DEEP_UM)
+    bench.patcher.desk.set_tube("A1")
     return bench
 
 
@@ -52,12 +64,12 @@ def test_a_stop_halts_motion_and_reaches_the_safe_pressure(make_bench, phase):
     bench.clock.sleep(3)
     assert length(bench.truth.tip_um - stopped[0][1]) < 0.5
     assert not any(axes.moving for axes in (bench.truth.axes, bench.world.stage, bench.world.focus))
-    assert bench.true_mbar == pytest.approx(0 if phase in (*ON_CELL, Phase.CLEAN) else 30, abs=4)
+    assert bench.true_mbar == pytest.approx(0 if phase in (*ON_CELL, Phase.EXPEL, Phase.CLEAN) else 30, abs=4)
     assert (bench.truth.patch is not None) == (phase in ON_CELL)
     assert bench.session.phases()[-1].reason == "stop button"
-    had_cell = phase in (Phase.WHOLE_CELL, Phase.RETRACT, Phase.CLEAN)
+    had_cell = phase in (*OPEN_CELL, Phase.EXPEL, Phase.CLEAN)
     assert result.outcome is (Outcome.WHOLE_CELL if had_cell else Outcome.STOPPED)
-    if phase in (Phase.BREAK_IN, Phase.ACCESS, Phase.WHOLE_CELL):
+    if phase in (Phase.BREAK_IN, Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL):
         assert bench.truth.headstage.holding_mv == -70
 
 
@@ -71,6 +83,7 @@ def test_a_paused_attempt_resumes_to_a_whole_cell(make_bench, phase):
     assert bench.resume().outcome is Outcome.WHOLE_CELL
     assert len(bench.session.attempts()) == 1
     assert bench.truth.medium is Medium.BATH and bench.truth.tip_um[2] > 10
+    assert bench.truth.tube.nuclei == (phase in HARVESTING)
 
 
 def test_the_operator_can_make_the_contact_and_hand_back(bench):
@@ -153,7 +166,7 @@ def test_no_order_of_interruptions_breaks_a_limit(make_bench, script):
     bench.sample(check, 0.05)
     for after_s, how, phase in script:
         timer = bench.clock.every(after_s, lambda how=how: bench.cancel.cancel(how), "operator")
-        with contextlib.suppress(SafetyError):
+        with contextlib.suppress(SafetyError, OperatorNeeded):
             bench.resume(phase) if bench.patcher.status().phase else bench.patch(phase=phase or Phase.BATH)
         timer.stop()
         assert not bench.truth.axes.moving and bench.pipette.pressure.target_mbar in (0, 30)

@@ -22,7 +22,8 @@ def test_a_willing_cell_goes_through_every_phase(make_bench):
     bench = make_bench(CLEANING)
     result = bench.patch()
     assert result.outcome is Outcome.WHOLE_CELL
-    assert bench.phases() == [phase for phase in Phase if phase is not Phase.AVOID]
+    optional = (Phase.AVOID, Phase.RECORD, Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
+    assert bench.phases() == [phase for phase in Phase if phase not in optional]
     assert all(phase.reason and phase.end_s >= phase.start_s for phase in bench.session.phases())
     (record,) = bench.session.attempts()
     assert record.success and record.seal_mohm > 1000 and record.access_mohm < 60

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from autopatcher.devices import AmplifierState, ClampMode, DeviceError
+from autopatcher.core import CancelToken, Vector
+from autopatcher.devices import AmplifierState, ClampMode, DeviceError, Stimulus
 from autopatcher.drivers._connection import failing_as
 from autopatcher.drivers.heka._patchmaster import PatchMaster
 from autopatcher.drivers.heka._replies import BatchReply, number_in
 from autopatcher.drivers.heka._settings import HekaSettings
+from autopatcher.drivers.heka._sweeps import play_sweep
 
 # Entries 6 and 13 of PatchMaster's list are separators.
 _GAIN_ENTRIES = {
@@ -26,7 +28,7 @@ _V_PER_A_IN_MV_PER_PA = 1e9
 
 
 class HekaAmplifier:
-    """An `Amplifier`. Recordings and any further commands go through its `patchmaster`."""
+    """An `Amplifier`. Any further commands go through its `patchmaster`."""
 
     gains_mv_per_pa = tuple(_GAIN_ENTRIES)
 
@@ -98,6 +100,12 @@ class HekaAmplifier:
         length = duration_ms * (1000 if self._settings.zap_unit == "us" else 1)
         self._set([f"ZapAmpl {self._text(amplitude_mv)}", f"ZapDur {self._text(length)}"])
         self.send("Set E Zap")
+
+    def play(self, stimulus: Stimulus, cancel: CancelToken) -> Vector:
+        with self.patchmaster.playing, failing_as(self.name):
+            if self.state().mode is not stimulus.mode:
+                raise DeviceError(self.name, f"it is not in {stimulus.mode.name.lower()} clamp")
+            return play_sweep(self.patchmaster, self._settings, stimulus, cancel)
 
     def _resume_test_pulse(self) -> None:
         """A PatchMaster that was restarted has forgotten it."""

@@ -1,5 +1,6 @@
 """PatchMaster as a whole: its batch commands, acquisitions and data file."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -25,6 +26,8 @@ class PatchMaster:
         self.name = f"HEKA PatchMaster in {settings.folder}"
         self.traffic = TrafficLog()
         self.after_reconnect: list[Callable[[], None]] = []
+        self.playing = threading.Lock()
+        """Held for a sweep: its headstages share one pool and one data file."""
         self._settings = settings
         self._files = BatchFiles(self.name, settings, self.traffic)
         self._owner = OwnerThread(self.name)
@@ -44,9 +47,12 @@ class PatchMaster:
         """Run any batch commands, once and in order; return the answers of those that have one."""
         return self.ask(commands, limit_s).answers
 
-    def ask(self, commands: Sequence[str], limit_s: float | None = None) -> BatchReply:
-        """As `send`, with the whole reply."""
-        return self._accepted(commands, self._exchange(commands, limit_s))
+    def ask(
+        self, commands: Sequence[str], limit_s: float | None = None, *, may_refuse: bool = False
+    ) -> BatchReply:
+        """As `send`, with the whole reply. With `may_refuse` an error in it is not raised."""
+        reply = self._exchange(commands, limit_s)
+        return reply if may_refuse else self._accepted(commands, reply)
 
     def change(self, commands: Sequence[str], limit_s: float | None = None) -> BatchReply:
         """Run commands that may be repeated. An acquisition may make PatchMaster ignore them: it is ended."""

@@ -7,6 +7,7 @@ from PyQt5.QtWidgets import QComboBox, QPushButton
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import words
 from autopatcher.gui._window import MainWindow
+from autopatcher.gui.features._calibration import find_tip_on_rig, why_not_find_tip
 from autopatcher.patching import TAKE_OVER, Phase
 
 _FROM_PHASE = "Patch/From phase"
@@ -63,7 +64,7 @@ class _Attempts:
     def _add_phase_choice(self) -> None:
         window = self._window
         for phase in Phase:
-            if phase not in (Phase.RETRACT, Phase.CLEAN):
+            if phase not in (Phase.RETRACT, Phase.EXPEL, Phase.CLEAN):
                 window.add_action(
                     _FROM_PHASE, words(phase), partial(self._go_from, phase), why_not=self._why_busy
                 )
@@ -97,14 +98,15 @@ class _Attempts:
 
     def _change(self) -> None:
         window = self._window
-        question = "Fit the new pipette and bring it over the slice. Its tip must then be updated."
+        question = "Fit the new pipette and bring it over the slice. The microscope then looks for its tip."
         if window.ask.choose(question, "It is changed"):
-            window.tasks.when_done(
-                window.pipette.change_pipette(),
-                lambda _: window.tell(
-                    "Now use Look at tip, focus on the new tip, and click it with Update tip"
-                ),
-            )
+            window.tasks.when_done(window.pipette.change_pipette(), lambda _: self._locate_new_tip())
+
+    def _locate_new_tip(self) -> None:
+        if refusal := why_not_find_tip(self._window):
+            self._window.alert(refusal)
+        else:
+            find_tip_on_rig(self._window)
 
     @property
     def _phase(self) -> Phase | None:
@@ -131,7 +133,7 @@ class _Attempts:
 
     def _why_not_retract(self) -> str | None:
         control = self._window.pipette
-        if control.running and self._phase in (Phase.RETRACT, Phase.CLEAN):
+        if control.running and self._phase in (Phase.RETRACT, Phase.EXPEL, Phase.CLEAN):
             return "The pipette is on its way out already"
         return None if self._phase or control.pipette.motion.in_tissue() else "The tip is not in the slice"
 
@@ -156,7 +158,7 @@ class _Attempts:
             status = control.patcher.status()
             if (
                 status.phase is Phase.WHOLE_CELL
-                and control.keep_cell
+                and control.waits_on_cell
                 and status.attempt_id not in self._announced
             ):
                 self._announced.add(status.attempt_id)

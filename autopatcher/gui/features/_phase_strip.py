@@ -11,7 +11,8 @@ from autopatcher.gui._window import MainWindow
 from autopatcher.patching import Outcome, PatchStatus, Phase
 from autopatcher.rig import Pipette, TipCondition
 
-_WAY_OUT = (Phase.RETRACT, Phase.CLEAN)
+_OPTIONAL = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
+_WAY_OUT = (*_OPTIONAL, Phase.RETRACT, Phase.CLEAN)
 
 
 class PhaseTile(QWidget):
@@ -23,6 +24,7 @@ class PhaseTile(QWidget):
 
     def follow(self, status: PatchStatus, failed: bool) -> None:
         reason, current = dict(status.ended).get(self.phase), status.phase is self.phase
+        self.setVisible(self.phase not in _OPTIONAL or current or reason is not None)
         if current:
             colour = _theme.AMBER if status.interruption else _theme.BLUE
             reason = status.interruption or status.activity

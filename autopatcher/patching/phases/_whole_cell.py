@@ -1,8 +1,9 @@
 """With the cell open: check and improve the access, then hold the cell."""
 
 import itertools
+from collections.abc import Callable
 
-from autopatcher.core import Settings, ranged, wait_until
+from autopatcher.core import Settings, never, ranged, wait_until
 from autopatcher.ephys import LossDetector
 from autopatcher.patching._attempt import Attempt, Levels
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
@@ -26,11 +27,13 @@ class WholeCellSettings(Settings):
     """The time in whole cell."""
 
     hold_s: float = ranged(
-        10.0, 0, 7200, "How long an unattended run keeps a cell; a loss within it is a failure"
+        10.0, 0, 7200, "How long an unattended run keeps a cell at least; a loss within it is a failure"
     )
 
 
-def check_access(attempt: Attempt, settings: AccessSettings, holding_mv: float) -> PhaseEnd:
+def check_access(
+    attempt: Attempt, settings: AccessSettings, holding_mv: float, *, then_record: bool
+) -> PhaseEnd:
     pipette = attempt.pipette
     if not pipette.holds_cell():
         raise AttemptFailed(Outcome.LOST_CELL, "no cell is attached")
@@ -53,7 +56,7 @@ def check_access(attempt: Attempt, settings: AccessSettings, holding_mv: float) 
             Outcome.HIGH_ACCESS, f"access stays at {access_mohm:.0f} MΩ, over {settings.max_mohm:g}"
         )
     attempt.conclude(Outcome.WHOLE_CELL, f"access {access_mohm:.0f} MΩ")
-    return PhaseEnd(Phase.WHOLE_CELL, attempt.reason)
+    return PhaseEnd(Phase.RECORD if then_record or attempt.desk.asked else Phase.WHOLE_CELL, attempt.reason)
 
 
 def _measure_access(attempt: Attempt, settings: AccessSettings, seconds: float) -> float:
@@ -75,23 +78,34 @@ def _measure_access(attempt: Attempt, settings: AccessSettings, seconds: float) 
     return levels.access_mohm
 
 
-def hold_cell(attempt: Attempt, settings: WholeCellSettings) -> PhaseEnd:
+def hold_cell(attempt: Attempt, settings: WholeCellSettings, leave_by: Callable[[], Phase]) -> PhaseEnd:
     """Keep still. The operator may switch to current clamp, so missing readings are no fault here."""
     if attempt.outcome is not Outcome.WHOLE_CELL:
         return PhaseEnd(Phase.ACCESS, "the access has not been measured yet")
-    clock, began_s = attempt.rig.clock, attempt.now()
+    began_s = attempt.now()
     lost = attempt.watch(LossDetector(attempt.detection.loss))
     if attempt.keep_cell:
         attempt.say("Whole cell. Record, then press Retract")
-    limit_s = _LONGEST_RECORDING_S if attempt.keep_cell else settings.hold_s
-    wait_until(clock, lambda: attempt.release.is_set() or lost(), limit_s, attempt.cancel, poll_s=0.05)
-    held_s = attempt.now() - began_s
-    if not lost():
-        return PhaseEnd(Phase.RETRACT, f"held for {held_s:.0f} s")
-    if held_s < settings.hold_s:
-        attempt.conclude(Outcome.LOST_CELL, f"the cell was lost {held_s:.0f} s after break-in")
-    if attempt.keep_cell:
+    _await_operator(
+        attempt, _LONGEST_RECORDING_S if attempt.keep_cell else settings.hold_s - attempt.held_s, lost
+    )
+    attempt.held_s += attempt.now() - began_s
+    held = f"{attempt.held_s:.0f} s"
+    if lost() and attempt.held_s < settings.hold_s:
+        attempt.conclude(Outcome.LOST_CELL, f"the cell was lost {held} after break-in")
+    if lost() and attempt.keep_cell:
         # The operator's own protocols can look like a loss, so only the operator ends a recording.
         attempt.say("The cell seems lost. Press Retract when you are done")
-        wait_until(clock, attempt.release.is_set, _LONGEST_RECORDING_S, attempt.cancel, poll_s=0.05)
-    return PhaseEnd(Phase.RETRACT, f"the cell was lost after {held_s:.0f} s")
+        _await_operator(attempt, _LONGEST_RECORDING_S, never)
+    if attempt.desk.asked and not attempt.release.is_set():
+        return PhaseEnd(Phase.RECORD, "the operator asked for a recording")
+    if lost():
+        return PhaseEnd(Phase.RETRACT, f"the cell was lost after {held}")
+    return PhaseEnd(leave_by(), f"held for {held}")
+
+
+def _await_operator(attempt: Attempt, limit_s: float, until: Callable[[], bool]) -> None:
+    def over() -> bool:
+        return attempt.release.is_set() or bool(attempt.desk.asked) or until()
+
+    wait_until(attempt.rig.clock, over, limit_s, attempt.cancel, poll_s=0.05)

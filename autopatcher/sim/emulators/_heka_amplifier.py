@@ -51,7 +51,7 @@ class AmplifierWindow:
 
     def __init__(self, world: World, station: Station) -> None:
         self._station = station
-        self._circuit = station.headstage
+        self.headstage = station.headstage
         self._amplifier = SimulatedAmplifier(world, station)
         self._panel: dict[str, float] = {item: first for item, (first, _, _) in _PANEL_NUMBERS.items()}
         self._panel |= dict.fromkeys(_PANEL_MENU_LENGTHS, 0) | {"mode": _WHOLE_CELL}
@@ -71,28 +71,28 @@ class AmplifierWindow:
                 self._buttons[item]()
         elif item in _CIRCUIT_NUMBERS:
             attribute, low, high = _CIRCUIT_NUMBERS[item]
-            setattr(self._circuit, attribute, parse_number(text, low, high))
+            setattr(self.headstage, attribute, parse_number(text, low, high))
         elif item == "mode":
             self._panel[item] = parse_index(text, _CURRENT_CLAMP + 1)
-            self._circuit.mode = (
+            self.headstage.mode = (
                 ClampMode.CURRENT if self._panel[item] == _CURRENT_CLAMP else ClampMode.VOLTAGE
             )
         elif item == "gain":
             if (gain := _GAIN_MENU_MV_PER_PA[parse_index(text, len(_GAIN_MENU_MV_PER_PA))]) is None:
                 raise BatchError(RANGE)
-            self._circuit.gain_mv_per_pa = gain
+            self.headstage.gain_mv_per_pa = gain
         elif item == "pulseon":
-            self._circuit.pulse_on = parse_switch(text)
+            self.headstage.pulse_on = parse_switch(text)
         else:
             self._set_panel(item, text)
 
     def get(self, item: str) -> float:
         if item in _CIRCUIT_NUMBERS:
-            return float(getattr(self._circuit, _CIRCUIT_NUMBERS[item][0]))
+            return float(getattr(self.headstage, _CIRCUIT_NUMBERS[item][0]))
         values = self._panel | {
-            "gain": _GAIN_MENU_MV_PER_PA.index(self._circuit.gain_mv_per_pa),
-            "pulseon": self._circuit.pulse_on,
-            "pulseoff": not self._circuit.pulse_on,
+            "gain": _GAIN_MENU_MV_PER_PA.index(self.headstage.gain_mv_per_pa),
+            "pulseon": self.headstage.pulse_on,
+            "pulseoff": not self.headstage.pulse_on,
         }
         if item not in values:
             raise BatchError(NOT_FOUND)
@@ -100,8 +100,8 @@ class AmplifierWindow:
 
     def epc_parameters(self) -> dict[str, float | str]:
         return {
-            "mode": "CC" if self._circuit.mode is ClampMode.CURRENT else "VC",
-            "realgain": self._circuit.gain_mv_per_pa * 1e9,
+            "mode": "CC" if self.headstage.mode is ClampMode.CURRENT else "VC",
+            "realgain": self.headstage.gain_mv_per_pa * 1e9,
             "vmongain": f"VmonX{VOLTAGE_MONITOR_GAIN:.0f}",
         }
 
@@ -110,7 +110,7 @@ class AmplifierWindow:
         return {
             "param-0": 0.0,
             "param-1": 0.0,
-            "param-2": self._circuit.fast_pf * 1e-12,
+            "param-2": self.headstage.fast_pf * 1e-12,
             "param-3": self._panel["cslow"] * 1e-12,
             "param-10": self._saved_pipette_mohm * 1e6,
             "param-12": self._panel["rseries"] * 1e6,

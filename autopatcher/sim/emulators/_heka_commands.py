@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 
 from autopatcher.sim._world import World
 from autopatcher.sim.emulators._heka_acquisition import Acquisition
@@ -11,8 +12,8 @@ from autopatcher.sim.emulators._options import Quirks
 
 
 class Interpreter:
-    def __init__(self, world: World, quirks: Quirks, delay: Callable[[float], None]) -> None:
-        self.acquisition = Acquisition(world)
+    def __init__(self, world: World, folder: Path, quirks: Quirks, delay: Callable[[float], None]) -> None:
+        self.acquisition = Acquisition(world, folder, lambda: self._chosen.headstage)
         self._world, self._delay = world, delay
         self._prefix = "" if quirks.bare_answers else "Reply_"
         windows = [AmplifierWindow(world, station) for station in world.stations]
@@ -68,7 +69,8 @@ class Interpreter:
         return self._chosen if letter == "e" else self.acquisition
 
     def _parameters(self, rest: str) -> str:
-        return _look_up(rest, self._chosen.parameters() | {"datafile": f'"{self.acquisition.data_file}"'})
+        path = self.acquisition.data_file.path if self.acquisition.data_file else ""
+        return _look_up(rest, self._chosen.parameters() | {"datafile": f'"{path}"'})
 
 
 def _epc_parameters(window: AmplifierWindow, rest: str) -> str:

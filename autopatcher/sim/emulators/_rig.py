@@ -67,12 +67,11 @@ class EmulatedRig:
         self._full_supply_mbar = station.pneumatics.supply_mbar
         with world.present():
             station.pneumatics.leaking = frozenset(wiring.leaking_valves)
-            if wiring.model_cell_mohm is not None:
-                station.model_cell = Load(wiring.model_cell_mohm, _MODEL_CELL_PF, 0.0)
+            self.connect_model_cell(wiring.model_cell_mohm)
             self._controller = Controller(world, _MODELS[controller], self._faults, wiring, quirks)
             self._board = Board(world, self._faults, wiring)
         self._line = SerialLine(self._controller, self._faults, self._delay)
-        self._patchmaster = Interpreter(world, quirks, self._delay)
+        self._patchmaster = Interpreter(world, folder, quirks, self._delay)
         self._batch_files = BatchFiles(folder, self._patchmaster, self._faults, self._delay)
         self._core = MicroscopeCore(world, self._faults, wiring, self._delay)
 
@@ -118,6 +117,11 @@ class EmulatedRig:
                 self._patchmaster.quit()
         if fault is Fault.SERIAL_UNPLUGGED:
             self._serial.hang_up()
+
+    def connect_model_cell(self, mohm: float | None) -> None:
+        """A resistor in place of the pipette; None puts the pipette back."""
+        with self.world.present():
+            self.world.stations[0].model_cell = None if mohm is None else Load(mohm, _MODEL_CELL_PF, 0.0)
 
     def clear_faults(self) -> None:
         with self.world.present():

@@ -1,0 +1,1 @@
+"""Recording and harvest: the panel, the protocol editor and the tube."""

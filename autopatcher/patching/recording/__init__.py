@@ -1,0 +1,1 @@
+"""Recording from a whole cell: the protocols, the watch on its health, and the files."""

@@ -1,0 +1,59 @@
+"""Recording and harvest through the window."""
+
+from autopatcher.app import load_config, user_config_path
+from autopatcher.gui.recording._panel import RecordPanel
+from autopatcher.io.recordings import read_recording
+from autopatcher.patching import Phase
+from tests.bench import QUICK_HARVEST, Bench, attach_cell
+
+
+def test_edit_a_protocol_run_it_and_harvest_the_cell(make_operator, qtbot):
+    operator = make_operator({"patching": {"harvest": QUICK_HARVEST, "expel": {"rounds": 1}}})
+    window, control = operator.window, operator.window.pipette
+    panel = window.findChild(RecordPanel)
+    window.show_dock("Record")
+    assert operator.command("Record").refusal == "No cell is attached"
+    bench = attach_cell(Bench(window.station))
+
+    operator.menu("Recording protocols…")
+    editor = window.tools["Recording protocols"].content
+    editor.tabs.setCurrentWidget(form := editor.forms["current_steps"])
+    form.editors["sweeps"].widget.setText("0")
+    operator.wait(lambda: "sweeps is 0 but must be" in editor.summary.text())
+    form.editors["sweeps"].widget.setText("3")
+    form.editors["increment_pa"].widget.setText("250")
+    operator.wait(lambda: [item.yData.max() for item in editor.preview.plot.listDataItems()] == [0, 150, 400])
+    operator.press("Run on the cell", within=editor)
+    operator.wait(lambda: "3 sweeps, complete" in panel.state.text())
+    assert "Quality high" in panel.health.text() and len(panel.traces.plot.listDataItems()) == 3
+    assert read_recording(control.patcher.desk.progress.path).sweeps[2].stimulus.max() == 400
+    operator.press("Save protocols", within=editor)
+    operator.wait_for_notice("protocols are saved")
+    assert load_config(user_config_path()).patching.recording.current_steps.sweeps == 3
+
+    panel.protocol.setCurrentText("Membrane test")
+    operator.press("Record", within=panel)
+    operator.wait(lambda: "02.h5: 1 sweep, complete" in panel.state.text())
+    operator.wait(lambda: control.patcher.status().phase is Phase.WHOLE_CELL)
+    panel.leaving.activated.emit(2)
+    operator.press("Retract")
+    operator.wait_for_notice("enter its ID")
+    qtbot.keyClicks(panel.tube_id, "T-17\r")
+    operator.press("Expel", within=panel)
+    operator.wait_for_notice("Attempt 1: whole cell")
+    assert bench.session.attempts()[0].tube_id == "T-17" and bench.truth.tube.cytoplasm > 0
+
+
+def test_teaching_the_tube(operator):
+    window, pipette = operator.window, operator.window.pipette.pipette
+    pipette.tube = None
+    operator.menu("Tube position…")
+    panel = window.tools["Tube position"].content
+    operator.press("Take clear", within=panel)
+    operator.press("Take tube", within=panel)
+    assert "move the pipette" in operator.command("Save tube").refusal
+    window.pipette.move_by((0, 0, 50)).result()
+    operator.press("Take tube", within=panel)
+    operator.press("Save tube", within=panel)
+    operator.wait_for_notice("tube is taught")
+    assert window.station.calibrations.tubes[pipette.name].tube_um[2] > pipette.tube.clear_um[2] + 40
