@@ -12,9 +12,12 @@ from autopatcher.app._hardware import hardware_for
 from autopatcher.app._simulation import Simulation
 from autopatcher.app._tissue import TissueImage
 from autopatcher.core import Clock, InputError
+from autopatcher.devices import Valve
 
 if TYPE_CHECKING:
     from autopatcher.sim.emulators import EmulatedRig, Wiring
+
+_MODEL_CELL_MOHM = 10.0
 
 
 @dataclass(frozen=True)
@@ -23,19 +26,53 @@ class Emulation:
     """The given settings, with the emulators as their hardware."""
     devices: "EmulatedRig"
 
-    def command(self, line: str) -> str:
-        """Start the fault that `line` names, or end all with `clear`. Returns what was done."""
+    def commands(self) -> list[str]:
         from autopatcher.sim.emulators import Fault
 
-        name = line.strip().upper().replace("-", "_").replace(" ", "_")
-        if name == "CLEAR":
+        return ["clear", "look", "model_cell", *Fault]
+
+    def command(self, line: str) -> str:
+        """Start the fault that `line` names, or do another of the `commands`. Returns what was done."""
+        from autopatcher.sim.emulators import Fault
+
+        name = line.strip().lower().replace("-", "_").replace(" ", "_")
+        if name not in self.commands():
+            raise InputError(f"{line.strip()!r} is not one of {', '.join(self.commands())}")
+        if name == "look":
+            return self.look()
+        if name == "clear":
             self.devices.clear_faults()
-            return "The faults are cleared"
-        if name not in Fault.__members__:
-            known = ", ".join(fault.lower() for fault in Fault.__members__)
-            raise InputError(f"{line.strip()!r} is not a fault. Type clear, or one of {known}")
-        self.devices.inject(Fault[name])
-        return f"Started {name.lower()}"
+            self.devices.connect_model_cell(None)
+            return "The faults are cleared, and the pipette is on the headstage"
+        if name == "model_cell":
+            self.devices.connect_model_cell(_MODEL_CELL_MOHM)
+            return f"A model cell of {_MODEL_CELL_MOHM:g} MΩ is on the headstage"
+        self.devices.inject(Fault(name))
+        return f"Started {name}"
+
+    def look(self) -> str:
+        """What a person beside the rig would see, to answer the doctor's questions by."""
+        world = self.devices.world
+        with world.present():
+            forwards, left, up = world.stations[0].axes.load_um
+            return (
+                f"The gauge reads {world.stations[0].pneumatics.pipette_mbar:z.0f} mbar. The holder is "
+                f"{forwards:z.0f} µm forwards, {left:z.0f} left and {up:z.0f} up. "
+                f"The objective is {world.focus.load_um[0]:z.0f} µm up."
+            )
+
+
+def _miswiring() -> "Wiring":
+    """A rig with one mistake of each kind, to practise the guided steps on."""
+    from autopatcher.sim.emulators import Wiring
+
+    return Wiring(
+        reversed_units=frozenset({2, 4}),
+        inverted_valves=frozenset({Valve.TANK_VENT, Valve.PIPETTE_VENT}),
+        sensor_mbar_per_v=400.0,
+        current_monitor_factor=0.5,
+        pixel_size_known=False,
+    )
 
 
 @contextmanager
@@ -46,18 +83,18 @@ def emulate_rig(
     controller: Literal["sm5", "sm10"] = "sm5",
     calibrated: bool = True,
     tissue: TissueImage | None = None,
-    wiring: "Wiring | None" = None,
+    miswired: bool = False,
 ) -> Iterator[Emulation]:
     """`clock` must be a `WallClock`. `calibrated` gives the rig the calibrations of a day before."""
     from autopatcher.sim.emulators import EmulatedRig, Wiring
 
-    simulation = Simulation(config, clock, tissue)
+    simulation, wiring = Simulation(config, clock, tissue), _miswiring() if miswired else Wiring()
     with (
         tempfile.TemporaryDirectory(prefix="autopatcher-emulated-", ignore_cleanup_errors=True) as scratch,
-        EmulatedRig(simulation.world, Path(scratch), controller=controller, wiring=wiring or Wiring()) as rig,
+        EmulatedRig(simulation.world, Path(scratch), controller=controller, wiring=wiring) as rig,
     ):
         calibrations = Path(scratch) / "calibrations.json"
-        if calibrated:
+        if calibrated and not miswired:
             simulation.calibrations().save(calibrations)
         changes = {
             "hardware": hardware_for(rig.addresses).model_dump(),

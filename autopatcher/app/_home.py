@@ -6,7 +6,7 @@ from pathlib import Path
 
 import platformdirs
 
-from autopatcher.app._config import Config
+from autopatcher.app._config import Config, load_config, save_config
 
 
 def home_folder() -> Path:
@@ -19,6 +19,16 @@ def home_folder() -> Path:
 def user_config_path() -> Path:
     """The settings that the window starts with, and saves."""
     return home_folder() / "settings.toml"
+
+
+def save_user_config(config: Config) -> None:
+    """An emulated rig's addresses end with it, so they never replace those of the lab's own rig."""
+    path = user_config_path()
+    if config.hardware.emulated:
+        kept = load_config(path if path.is_file() else None)
+        own = {"hardware": kept.hardware, "files": kept.files, "rig": kept.rig}
+        config = config.model_copy(update=own).changed({})
+    save_config(config, path)
 
 
 def calibrations_path(config: Config) -> Path:

@@ -8,10 +8,10 @@ from autopatcher.app._config import Config, config_to_toml
 from autopatcher.app._detection import CellDetection
 from autopatcher.app._hardware import Hardware
 from autopatcher.app._simulation import Simulation
-from autopatcher.core import CancelToken, InputError, wait_until
+from autopatcher.core import CancelToken, InputError, Point, wait_until
 from autopatcher.diary import Session
 from autopatcher.patching import Patcher
-from autopatcher.rig import Pipette, Rig, SafetyError
+from autopatcher.rig import CameraCalibration, Pipette, Rig, SafetyError
 
 _FIRST_READINGS_S = 2.0
 _CHANGE_CLEARANCE_UM = 150.0
@@ -60,6 +60,16 @@ class Workstation:
         self.calibrations.save(self.session.folder / "calibrations.json")
         self.note("calibration", what)
 
+    def calibrate_camera(self, calibration: CameraCalibration) -> None:
+        self.rig.microscope.calibration = calibration
+        self.keep_calibrations("The camera was calibrated")
+
+    def set_surface(self, place_um: Point) -> None:
+        if any(patcher.status().phase for patcher in self.patchers):
+            raise SafetyError("An attempt is open: set the surface between attempts")
+        self.rig.chamber.surface_um = place_um
+        self.note("surface", "Surface set at x {:.0f}, y {:.0f}, z {:.1f} µm".format(*place_um))
+
     def load_calibrations(self, path: Path) -> None:
         self._require_out_of_tissue("loading calibrations")
         self.calibrations = load_calibrations(path).require_kind(path, simulated=self.calibrations.simulated)
@@ -85,11 +95,10 @@ class Workstation:
         """Reopen the devices that have failed. Nothing moves, and a cell keeps its holding potential."""
         if self.hardware is None:
             raise InputError("The simulator has no devices to reconnect")
-        motors_um = [pipette.motion.motors_um for pipette in self.rig.pipettes]
         self.hardware.reconnect()
         self.rig.microscope.read_position_um()
-        for pipette, before_um in zip(self.rig.pipettes, motors_um, strict=True):
-            pipette.recover(before_um)
+        for pipette in self.rig.pipettes:
+            pipette.recover()
         wait_until(
             self.rig.clock,
             lambda: not any(pipette.stale_reason() for pipette in self.rig.pipettes),

@@ -36,6 +36,9 @@ def emulate(
     calibrated: Annotated[
         bool, typer.Option(help="Start with camera, pipette and cleaner calibrated.")
     ] = True,
+    miswired: Annotated[
+        bool, typer.Option("--miswired", help="Make mistakes for `doctor --guided` to find.")
+    ] = False,
     seed: SeedOption = None,
     config: ConfigOption = None,
     tissue: TissueOption = None,
@@ -54,11 +57,13 @@ def emulate(
             WallClock(),
             controller="sm5" if controller is _Model.SM5 else "sm10",
             calibrated=calibrated,
+            miswired=miswired,
             tissue=tissue_for(tissue, labels, pixel_size),
         ) as emulation,
     ):
         save_config(emulation.config, write_config)
         progress(f"Serving an emulated rig. Use it with: autopatcher --config {write_config}")
+        progress(f"You can type: {', '.join(emulation.commands())}")
         # A background job that reads its terminal is suspended.
         if _in_foreground():
             threading.Thread(target=_take_commands, args=(emulation,), name="faults", daemon=True).start()

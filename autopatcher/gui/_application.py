@@ -11,11 +11,14 @@ from PyQt5.QtWidgets import QApplication, QMessageBox
 from autopatcher.app import Config, Controller, TissueImage, open_workstation, stop_on_signals
 from autopatcher.core import AutopatcherError, WallClock
 from autopatcher.gui._features import install_features
+from autopatcher.gui._practice import Practice
 from autopatcher.gui._theme import apply_theme
 from autopatcher.gui._window import MainWindow
+from autopatcher.gui.features._rig_setup import open_set_up
 
 # Each Qt call from Python waits this long for a busy thread to yield; the default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0005
+_AGAIN, _SET_UP, _SIMULATOR = "Try again", "Set up the rig…", "Open the simulator"
 
 
 def create_application() -> QApplication:
@@ -32,16 +35,19 @@ def create_application() -> QApplication:
 
 
 @contextmanager
-def open_window(config: Config, tissue: TissueImage | None = None) -> Iterator[MainWindow]:
+def open_window(
+    config: Config, tissue: TissueImage | None = None, practice: Practice | None = None
+) -> Iterator[MainWindow]:
     """A shown window on a new session. Leaving makes the rig safe and ends every thread."""
     clock = WallClock()
     with ExitStack() as opened:
+        practice = practice or opened.enter_context(closing(Practice()))
         opened.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         station = opened.enter_context(open_workstation(config, clock, tissue=tissue))
         if station.simulation is not None:
             clock.set_speed(config.simulation.window_speed)
-        window = MainWindow(opened.enter_context(closing(Controller(station))))
+        window = MainWindow(opened.enter_context(closing(Controller(station))), practice)
         opened.callback(_dispose, window)
         install_features(window)
         window.present()
@@ -51,17 +57,22 @@ def open_window(config: Config, tissue: TissueImage | None = None) -> Iterator[M
 def run_application(config: Config, tissue: TissueImage | None) -> int:
     _application = create_application()  # Qt ends when this reference does.
     launch: tuple[Config, TissueImage | None] | None = (config, tissue)
-    while launch is not None:
-        with ExitStack() as opened:
-            try:
-                window = opened.enter_context(open_window(*launch))
-            except AutopatcherError as error:
-                if launch == (Config(), None) or not _offer_simulator(error):
-                    raise
-                launch = (Config(), None)
-                continue
-            run_until_closed(window)
-            launch = window.next_launch
+    set_up: Config | None = None
+    with closing(Practice()) as practice:
+        while launch is not None:
+            with ExitStack() as opened:
+                try:
+                    window = opened.enter_context(open_window(*launch, practice))
+                except AutopatcherError as error:
+                    if launch == (Config(), None) or (choice := _ask_what_now(error)) is None:
+                        raise
+                    if choice != _AGAIN:
+                        launch, set_up = (Config(), None), launch[0] if choice == _SET_UP else None
+                    continue
+                if set_up is not None:
+                    open_set_up(window, set_up)
+                run_until_closed(window)
+                launch, set_up = window.next_launch, window.next_set_up
     return 0
 
 
@@ -83,15 +94,18 @@ def run_until_closed(window: MainWindow) -> None:
         sys.excepthook = before
 
 
-def _offer_simulator(error: AutopatcherError) -> bool:
+def _ask_what_now(error: AutopatcherError) -> str | None:
+    """None is to quit, which is also the answer where nobody can be asked."""
     if QApplication.platformName() == "offscreen":
-        return False
+        return None
     box = QMessageBox(QMessageBox.Icon.Critical, "Autopatcher", f"The rig could not be opened.\n\n{error}")
     box.setTextFormat(Qt.TextFormat.PlainText)
-    simulator = box.addButton("Open the simulator", QMessageBox.ButtonRole.AcceptRole)
+    buttons = {
+        text: box.addButton(text, QMessageBox.ButtonRole.AcceptRole) for text in (_AGAIN, _SET_UP, _SIMULATOR)
+    }
     box.addButton("Quit", QMessageBox.ButtonRole.RejectRole)
     box.exec()
-    return box.clickedButton() is simulator
+    return next((text for text, button in buttons.items() if button is box.clickedButton()), None)
 
 
 def _dispose(window: MainWindow) -> None:

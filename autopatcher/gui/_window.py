@@ -19,6 +19,7 @@ from autopatcher.gui._image_view import Overlay
 from autopatcher.gui._keys import InputFilter, dismiss_prompt
 from autopatcher.gui._live_view import Click, DisplayFilter, LiveView
 from autopatcher.gui._notices import NoticeBoard
+from autopatcher.gui._practice import Practice
 from autopatcher.gui._prompts import Prompts
 from autopatcher.gui._tasks import Tasks
 from autopatcher.gui._tool_window import ToolWindow
@@ -32,11 +33,14 @@ class MainWindow(Furniture):
 
     closed = pyqtSignal()
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: Controller, practice: Practice) -> None:
         super().__init__(controller.station.session.simulated, lambda: self.stop())
         self.controller, self.station = controller, controller.station
+        self.practice = practice
         self.pipette_index = 0
         self.next_launch: tuple[Config, TissueImage | None] | None = None
+        self.next_set_up: Config | None = None
+        """Settings that the next window opens its rig set-up on."""
         self.commands: list[Command] = []
         self.tools: dict[str, ToolWindow] = {}
         self.live = LiveView(controller)

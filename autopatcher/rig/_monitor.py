@@ -134,4 +134,4 @@ class PulseMonitor:
             return "the amplifier is in current clamp, so there is no resistance to steer by"
         if latest.fit.status is PulseStatus.CLIPPED:
             return "the amplifier's current signal is clipped: lower the gain or zero the offset"
-        return "no test pulse shows on the amplifier's voltage monitor"
+        return "no test pulse shows on the amplifier's voltage monitor: is its program running?"

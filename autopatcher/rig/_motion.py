@@ -30,6 +30,7 @@ from autopatcher.rig._travel import travel
 _CREEP_STEP_UM = 0.5
 _ON_AXIS_UM = 0.5
 _MAX_NUDGE_UM = 5.0
+_UNSEEN_RUN_UM = 20.0
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class SafeMotion:
         self._interlocks = interlocks
         self._clock = clock
         self._track_um: Vector | None = None
+        self._sent_to_um: Vector | None = None
+        self._out_of_touch = False
 
     def calibrate(self, calibration: PipetteCalibration | None, *, tip_confirmed: bool = True) -> None:
         self.calibration, self.tip_confirmed, self._track_um = calibration, tip_confirmed, None
@@ -75,8 +78,18 @@ class SafeMotion:
         self.calibrate(self._require_axes().with_tip_at(tip_um, self.read_motors_um()))
 
     def read_motors_um(self) -> Vector:
-        self.motors_um = vector(self.manipulator.position_um())
-        return self.motors_um
+        try:
+            motors_um = vector(self.manipulator.position_um())
+        except DeviceError:
+            self._out_of_touch = True
+            raise
+        if self._out_of_touch:
+            # A move runs on without its link; but a controller that was switched off counts from zero again.
+            ends = [self.motors_um, self.motors_um if self._sent_to_um is None else self._sent_to_um]
+            if length(motors_um - np.clip(motors_um, *np.sort(ends, axis=0))) > _UNSEEN_RUN_UM:
+                self.tip_confirmed = False
+        self.motors_um, self._out_of_touch = motors_um, False
+        return motors_um
 
     def last_tip_um(self) -> Vector | None:
         return self.calibration.to_stage(self.motors_um) if self.calibration and self.tip_confirmed else None
@@ -306,9 +319,10 @@ class SafeMotion:
                 )
             if wanted:
                 return False
+            self._sent_to_um = end
             arrival = travel(self.manipulator, end, speed_um_s, self._clock, cancel, interrupted)
             if arrival is not None:
-                self.motors_um = arrival
+                self.motors_um, self._sent_to_um = arrival, None
                 return True
             if wanted:
                 return False

@@ -18,6 +18,7 @@ _BLIND_AFTER_S = 0.25
 _SAFE_TO_TRAP_MBAR = 100.0
 _OVER_LIMIT_MBAR = 100.0
 _MAX_ZERO_OFFSET_MBAR = 60.0
+_EVEN_OUT_S = 0.1
 
 
 class PressureSettings(Settings):
@@ -62,7 +63,7 @@ class PressureRegulator:
         self._opened: frozenset[Valve] | None = None
         self._offsets_mbar = (0.0, 0.0)
         self._zeroing: list[tuple[float, float, float]] | None = []
-        self._measured_s = self._on_target_s = clock.now()
+        self._measured_s = self._on_target_s = self._joined_until_s = clock.now()
 
     @property
     def settled(self) -> bool:
@@ -133,7 +134,7 @@ class PressureRegulator:
                 f"A cell is attached, and {mbar:+g} mbar would blow it off. Use 0 mbar or suction"
             )
         with self._lock:
-            self.fault = None
+            self.fault, self._joined_until_s = None, 0.0
             if mbar == 0:
                 self.vent()
             else:
@@ -184,14 +185,19 @@ class PressureRegulator:
             self._on_target_s = time_s
         elif time_s - self._on_target_s > self.settings.settle_limit_s:
             raise DeviceError(_NAME, self._shortfall())
+        if time_s < self._joined_until_s:
+            return frozenset({Valve.PIPETTE})
         filling = self._tank.update(time_s, self.tank_mbar, target)
         if filling is None:
             if pulse is not None:
                 pulse.opened_s = self._clock.now()
+            elif self._opened != {Valve.PIPETTE}:
+                # The pipette's share lowers the tank. Topping it up once is quicker than in sips.
+                self._joined_until_s = time_s + _EVEN_OUT_S
             return frozenset({Valve.PIPETTE})
         if pulse is not None:
             return filling | {Valve.PIPETTE_VENT}
-        return filling | pipette_valves_while_filling(self.pipette_mbar, target)
+        return filling | pipette_valves_while_filling(self.pipette_mbar, self.tank_mbar, target)
 
     def _go_blind(self) -> None:
         """No valve may stay open to a supply unwatched. A low positive pressure is worth keeping."""

@@ -3,7 +3,7 @@
 from autopatcher.devices import Valve
 
 _SHUT: frozenset[Valve] = frozenset()
-_VENT_FIRST_MBAR = 250.0
+_VENT_TOO_MBAR = 30.0
 _WORTH_VENTING_MBAR = 15.0
 
 
@@ -33,6 +33,9 @@ class TankControl:
         self._previous = (time_s, tank_mbar)
         error, wanted = abs(target_mbar - tank_mbar), self._valve_for(tank_mbar, target_mbar)
 
+        if tank_mbar * target_mbar < 0 and abs(tank_mbar) > _VENT_TOO_MBAR:
+            self._valve = None
+            return frozenset({wanted, Valve.TANK_VENT})
         if self._valve is not None:
             # A valve that has only just opened shows no slope yet: go by the last time.
             known = self._known_pace.get(self._valve, 0.0)
@@ -53,15 +56,16 @@ class TankControl:
 
     @staticmethod
     def _valve_for(tank_mbar: float, target_mbar: float) -> Valve:
-        if tank_mbar * target_mbar < 0:
-            vent = abs(tank_mbar) > _VENT_FIRST_MBAR
-        else:
-            vent = abs(tank_mbar) > abs(target_mbar)
+        vent = tank_mbar / target_mbar > 1
         return Valve.TANK_VENT if vent else Valve.SUPPLY if target_mbar > 0 else Valve.VACUUM
 
 
-def pipette_valves_while_filling(pipette_mbar: float, target_mbar: float) -> frozenset[Valve]:
-    """Keep what the pipette has, unless it has the wrong sign or is more suction than is now wanted."""
+def pipette_valves_while_filling(
+    pipette_mbar: float, tank_mbar: float, target_mbar: float
+) -> frozenset[Valve]:
+    """Keep what the pipette has, or let it fall with the tank. A wrong sign or too much suction is vented."""
     wrong_sign = pipette_mbar * target_mbar < 0 and abs(pipette_mbar) > 2
-    too_much_suction = pipette_mbar < min(target_mbar, 0.0) - _WORTH_VENTING_MBAR
-    return frozenset({Valve.PIPETTE_VENT}) if wrong_sign or too_much_suction else _SHUT
+    if wrong_sign or pipette_mbar < min(target_mbar, 0.0) - _WORTH_VENTING_MBAR:
+        return frozenset({Valve.PIPETTE_VENT})
+    falling = 0 < target_mbar < tank_mbar <= pipette_mbar + 2
+    return frozenset({Valve.PIPETTE}) if falling else _SHUT

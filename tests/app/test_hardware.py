@@ -11,11 +11,10 @@ from autopatcher.app._hardware import HardwareSettings, hardware_for, open_hardw
 from autopatcher.core import Cancelled, CancelToken, InputError, WallClock, validate_settings
 from autopatcher.devices import SAFE_VALVES, ClampMode, DeviceError, Valve
 from autopatcher.sim.emulators import EmulatedRig, Fault, Quirks, Wiring
-from tests.emulated import eventually, small_world
+from tests.emulated import MOVES, eventually, never_relative, small_world
 
 BOTH = pytest.mark.parametrize("model", ["sm5", "sm10"])
-MOVES, STOP, SET_FAST_RATE = (0x0048, 0x0049), 0x00FF, 0x003D
-RELATIVE_MOVES = {0x004A, 0x004B, 0x0140, 0x0141, 0x0147, 0xA04A, 0xA04B}
+STOP, SET_FAST_RATE = 0x00FF, 0x003D
 
 
 def travel(positioner, target_um, speed_um_s=1000):
@@ -40,10 +39,6 @@ def emulate(tmp_path):
             return rig
 
         yield start
-
-
-def never_relative(rig):
-    assert not RELATIVE_MOVES & {received.command for received in rig.manipulator_commands}
 
 
 def settings_for(rig, **changes):

@@ -15,7 +15,7 @@ from autopatcher.drivers.luigs_neumann._settings import AxesSettings
 _AT_TARGET_UM = 0.1
 _NEAR_TARGET_UM = 1.0
 _AGREEING_UM = 0.02
-_STEADY_RUN = 5
+_STEADY_RUN = 7
 _START_LAG_S = 0.5
 """An SM-10 may call an axis still for a moment after it has accepted a move."""
 _FARTHEST_UM = 1e6
@@ -38,6 +38,8 @@ class Axis:
         self._link = link
         self._device = device
         self._label = f"axis {'XYZ'[index]} (unit {self.unit})"
+        # One flipped bit in 32 repeats itself three times too often for a reply that has no checksum.
+        self._witnesses = 6 if model == "sm10" else 3
         self._goal: _Goal | None = None
         self._last = (math.nan, 0.0)
         """The latest position, and when it was asked for."""
@@ -59,9 +61,10 @@ class Axis:
     def position_um(self) -> float:
         """A reading that no move of ours explains must be borne out, since an SM-10's has no checksum."""
         asked_s, readings = self._link.clock.now(), [self._read_um()]
-        while not (self._expected(readings[-1]) or _agree(readings)):
+        while not (self._expected(readings[-1]) or _agree(readings, self._witnesses)):
             if self._run_one_way(readings):
-                readings.pop()
+                # The middle one is hemmed in from both sides.
+                del readings[-(_STEADY_RUN // 2) :]
                 break
             if len(readings) == 3 * _STEADY_RUN:
                 raise self._error(
@@ -184,8 +187,9 @@ class Axis:
         return DeviceError(self._device, f"{self._label} {problem}")
 
 
-def _agree(readings: list[float]) -> bool:
-    return len(readings) >= 3 and all(abs(each - readings[-1]) <= _AGREEING_UM for each in readings[-3:])
+def _agree(readings: list[float], count: int) -> bool:
+    latest = readings[-count:]
+    return len(latest) == count and all(abs(each - latest[-1]) <= _AGREEING_UM for each in latest)
 
 
 def _why_short(status: Status, miss_um: float) -> str:

@@ -6,7 +6,14 @@ from pathlib import Path
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QMenu, QPushButton, QVBoxLayout, QWidget
 
-from autopatcher.app import Config, load_config, profile_names, save_config, user_config_path
+from autopatcher.app import (
+    Config,
+    load_config,
+    profile_names,
+    save_config,
+    save_user_config,
+    user_config_path,
+)
 from autopatcher.core import InputError
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._widgets import row
@@ -55,7 +62,7 @@ def apply_config(window: MainWindow, config: Config) -> None:
         text += f". Those under {' and '.join(later)} apply after Save and restart"
 
     def job(*_: object) -> None:
-        save_config(config, user_config_path())
+        save_user_config(config)
         try:
             station.reconfigure(config)
         except InputError as error:
@@ -173,6 +180,6 @@ class SettingsPanel(QWidget):
 
     def _restart(self) -> None:
         self._shown = config = self.form.value()
-        save_config(config, user_config_path())
+        save_user_config(config)
         simulation = self._window.station.simulation
         self._window.restart(config, simulation.image if simulation else None)

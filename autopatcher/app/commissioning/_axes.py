@@ -1,0 +1,160 @@
+"""Guided steps for the motors: which way each axis runs, and whether it keeps to the speed asked for."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+
+import numpy as np
+
+from autopatcher.app._config import Config
+from autopatcher.app._hardware_settings import STAGE
+from autopatcher.app.commissioning._check import Check
+from autopatcher.app.commissioning._visit import Key, Visit, with_setting
+from autopatcher.core import Vector, vector
+from autopatcher.devices import Positioner
+from autopatcher.drivers.luigs_neumann import AxesSettings, MotorController
+from autopatcher.rig import travel
+
+REACH_UM = 300.0
+_SPEED_UM_S = 200.0
+_WAYS = (("Forwards, towards the chamber", "Backwards"), ("To the left", "To the right"), ("Up", "Down"))
+_AGAIN, _NEITHER = "Move it again", "Another way, or not at all"
+_TIMED_UM_S = np.array([20.0, 100.0])
+_TIMED_S = 1.0
+# Speeds are rounded down to what the controller offers.
+_ALLOWED_SHARES = (0.45, 1.2)
+_TRIAL_STEP_UM = 2.0
+_STAGES = 16
+_FASTEST_TIMED_UM_S = 1500.0
+
+
+def drive_key(config: Config, name: str) -> Key:
+    if name == STAGE:
+        return ("hardware", "stage")
+    return ("hardware", "pipettes", list(config.hardware.drives()).index(name), "manipulator")
+
+
+def check_directions(visit: Visit, name: str) -> Iterator[Check]:
+    """X must count up towards the chamber, Y to the left and Z upwards."""
+    axes = visit.config.hardware.drives()[name]
+    reverse = list(axes.reversed or (False,) * len(axes.units))
+    with _opened(visit, name, axes) as drive:
+        for index, (right, wrong) in enumerate(_WAYS):
+            title = f"{name}, direction of {'XYZ'[index]}"
+            if (seen := _watch(visit, drive, index)) == _NEITHER:
+                advice = "put the controller's numbers for X, Y and Z, in this order, in units"
+                yield Check(title, False, f"unit {axes.units[index]} is not this axis: {advice}")
+                continue
+            if seen == wrong:
+                reverse[index] = not reverse[index]
+                visit.findings.correct((*drive_key(visit.config, name), "reversed"), reverse)
+            yield Check(title, True, f"it went {seen.lower()}" + ("" if seen == right else "; corrected"))
+
+
+def _watch(visit: Visit, drive: Positioner, index: int) -> str:
+    home_um, seen = vector(drive.position_um()), _AGAIN
+    while seen == _AGAIN:
+        visit.choose("ready", f"Stand behind the headstage, and watch axis {'XYZ'[index]}.", "Move it")
+        travel(drive, home_um + REACH_UM * np.eye(3)[index], _SPEED_UM_S, visit.clock, visit.cancel)
+        seen = visit.choose("direction", "Which way did the holder go?", *_WAYS[index], _AGAIN, _NEITHER)
+        travel(drive, home_um, _SPEED_UM_S, visit.clock, visit.cancel)
+    return seen
+
+
+def check_speeds(visit: Visit, name: str) -> Iterator[Check]:
+    """Time the axes at two speeds. If they are off, try each way of setting speeds until one holds."""
+    title, key = f"{name}, speeds", drive_key(visit.config, name)
+    found = _shares(visit, name, visit.config.hardware.drives()[name])
+    if not _kept(found):  # A busy computer can spoil one timing.
+        found = _shares(visit, name, visit.config.hardware.drives()[name])
+    if _kept(found):
+        yield Check(title, True, _describe(found))
+        return
+    for axes in _remedies(visit, name):
+        if _kept(shares := _shares(visit, name, axes)):
+            for setting, value in axes.model_dump().items():
+                visit.findings.correct((*key, setting), value)
+            yield Check(title, True, f"{_describe(found)}; corrected, {_describe(shares)}")
+            return
+    advice = "no way of setting speeds mends this. Keep it away from tissue, and send us the report"
+    yield Check(title, False, f"{_describe(found)}: {advice}")
+
+
+def _remedies(visit: Visit, name: str) -> Iterator[AxesSettings]:
+    given, key = visit.config.hardware.drives()[name], drive_key(visit.config, name)
+
+    def changed(**changes: object) -> AxesSettings:
+        return with_setting(visit.config, key, given.model_dump() | changes).hardware.drives()[name]
+
+    by_steps = {"speed_control": "step_rate", "microsteps_per_step": 0}
+    slow, fast = _shares(visit, name, changed(**by_steps, full_step_um=[_TRIAL_STEP_UM] * len(given.units)))
+    if np.allclose(slow, fast, rtol=0.25):
+        yield changed(**by_steps, full_step_um=(_TRIAL_STEP_UM * slow).round(2).tolist())
+    if any(
+        port.name == given.controller and port.model == "sm5" for port in visit.config.hardware.controllers
+    ):
+        yield changed(speed_control="stages", slow_stages_um_s=(), fast_stages_um_s=())
+    # With these in place of speeds, asking for one selects its stage.
+    labels = np.arange(2 * _STAGES).reshape(2, -1) + _SPEED_UM_S
+    trial = changed(
+        speed_control="stages", slow_stages_um_s=labels[0].tolist(), fast_stages_um_s=labels[1].tolist()
+    )
+    with _opened(visit, name, trial) as drive:
+        slow_um_s, fast_um_s = (list(_time_stages(visit, drive, row, labels[1][0])) for row in labels)
+    yield changed(speed_control="stages", slow_stages_um_s=slow_um_s, fast_stages_um_s=fast_um_s)
+
+
+def _time_stages(visit: Visit, drive: Positioner, labels: Vector, back: float) -> Iterator[float]:
+    for label in labels:
+        speed_um_s = float(_time_move(visit, drive, float(label), back).max())
+        yield float(f"{speed_um_s:.3g}")
+        if speed_um_s > _FASTEST_TIMED_UM_S:
+            return
+
+
+def _shares(visit: Visit, name: str, axes: AxesSettings) -> Vector:
+    """Measured over asked speed, as (speed, axis)."""
+    with _opened(visit, name, axes) as drive:
+        asked = np.maximum(_TIMED_UM_S, drive.min_speed_um_s).tolist()
+        return np.array([_time_move(visit, drive, speed, _SPEED_UM_S) / speed for speed in asked])
+
+
+def _kept(shares: Vector) -> bool:
+    return bool(_ALLOWED_SHARES[0] <= shares.min() and shares.max() <= _ALLOWED_SHARES[1])
+
+
+def _describe(shares: Vector) -> str:
+    return f"its axes ran at {shares.min():.0%} to {shares.max():.0%} of the speed asked for"
+
+
+def _time_move(visit: Visit, drive: Positioner, speed_um_s: float, back_um_s: float) -> Vector:
+    """Each axis's speed in µm/s, from the positions that it reports on its way out."""
+    home_um, began_s = vector(drive.position_um()), visit.clock.now()
+    times_s, runs_um = [0.0], [np.zeros(len(home_um))]
+    try:
+        drive.move_to((home_um - REACH_UM).tolist(), speed_um_s)
+        while runs_um[-1].min() < REACH_UM - 1 and (times_s[-1] < _TIMED_S or len(times_s) < 6):
+            visit.sleep(0.01)
+            asked_s = visit.clock.now()
+            runs_um.append(home_um - drive.position_um())
+            times_s.append((asked_s + visit.clock.now()) / 2 - began_s)
+    finally:
+        drive.stop()
+    travel(drive, home_um, back_um_s, visit.clock, visit.cancel)
+    return vector([_slope(vector(times_s), run_um) for run_um in np.transpose(runs_um)])
+
+
+def _slope(times_s: Vector, run_um: Vector) -> float:
+    """Theil-Sen, as any one reading may be late. A move too fast to be caught gives its mean speed."""
+    on_the_way = np.flatnonzero((run_um > 0) & (run_um < REACH_UM - 1))
+    if len(on_the_way) < 3:
+        return float((run_um[1:] / times_s[1:]).max())
+    first, second = np.transpose(list(combinations(on_the_way, 2)))
+    return float(np.median((run_um[second] - run_um[first]) / (times_s[second] - times_s[first])))
+
+
+@contextmanager
+def _opened(visit: Visit, name: str, axes: AxesSettings) -> Iterator[Positioner]:
+    port = next(port for port in visit.config.hardware.controllers if port.name == axes.controller)
+    with visit.using(MotorController(port, {name: axes}, visit.clock)) as controller:
+        yield controller.positioner(name)
