@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from autopatcher.core import Image, InputError
-from autopatcher.vision.cells._layout import HEIGHT, STRIDE_PX, WIDTH, X, Y
+from autopatcher.vision.cells._layout import HEIGHT, WIDTH, X, Y
 from autopatcher.vision.cells._network import CellNetwork
 from autopatcher.vision.cells._settings import Device
 
@@ -22,13 +22,11 @@ def choose_device(device: Device) -> torch.device:
 
 @torch.inference_mode()
 def run_network(network: CellNetwork, planes: Image, all_views: bool) -> NDArray[np.float32]:
-    """The output for (z, y, x) planes as (z, rows, columns, COLUMNS).
+    """The output for prepared (z, y, x) planes as (z, rows, columns, COLUMNS).
 
     With `all_views` it is the mean over the eight mirror images and quarter turns of each plane.
     """
     batch = torch.from_numpy(planes.astype(np.float32))[:, None].to(next(network.parameters()).device)
-    below, beside = ((1 - side) % (2 * STRIDE_PX) for side in planes.shape[1:])
-    batch = torch.nn.functional.pad(batch, (0, beside, 0, below))
     views = itertools.product((False, True) if all_views else (False,), repeat=3)
     maps = torch.stack([_seen_as(network, batch, *view) for view in views]).mean(dim=0)
     return maps.permute(0, 2, 3, 1).cpu().numpy()

@@ -16,7 +16,9 @@ from autopatcher.vision.cells._settings import DetectorSettings
 _LINKED_SHARE = 0.25
 """Of the threshold: fainter boxes than a cell needs still show how far it reaches."""
 _IN_FOCUS_UM = 4.0
-_STEADY_UM = 3.0
+_SMOOTHING_UM = 3.0
+_STEADY_UM = 7.0
+_USUAL_RUN_UM = 18.0
 _CLOSEST_CENTRES_UM = 8.0
 _VALLEY_SHARE = 0.5
 
@@ -53,11 +55,10 @@ def merge_boxes(
     settings = settings or DetectorSettings()
     if z_step_um is not None and not 0 < abs(z_step_um) < math.inf:
         raise InputError(f"The z step is {z_step_um:g} µm but must be a distance other than 0.")
-    step_um = abs(z_step_um) if z_step_um else None
-    window = min(len(boxes), max(1, round(_STEADY_UM / step_um))) if step_um else 1
-    cells = [
-        _describe(part, prepared, window) for run in _link(boxes, settings) for part in _split(run, window)
-    ]
+    runs = _link(boxes, settings)
+    step_um = abs(z_step_um) if z_step_um else _likely_step_um(runs)
+    smoothing, steady = (min(len(boxes), math.ceil(um / step_um)) for um in (_SMOOTHING_UM, _STEADY_UM))
+    cells = [_describe(part, prepared, steady) for run in runs for part in _split(run, smoothing)]
     width, height = prepared.source_size_px
     wanted = [
         cell
@@ -85,6 +86,15 @@ def _link(boxes: Sequence[Boxes], settings: DetectorSettings) -> list[_Run]:
         runs += started
         alive += started
     return runs
+
+
+def _likely_step_um(runs: list[_Run]) -> float:
+    """Judge an unstated z step by the number of planes through which a typical cell is seen."""
+    if not runs:
+        return _USUAL_RUN_UM
+    weights = [sum(box[SCORE] ** 2 for box in run.values()) for run in runs]
+    typical = np.quantile([len(run) for run in runs], 0.5, weights=weights, method="inverted_cdf")
+    return _USUAL_RUN_UM / float(typical)
 
 
 def _profiles(run: _Run) -> tuple[NDArray[np.intp], _Profile, _Profile]:
@@ -122,15 +132,15 @@ def _describe(run: _Run, prepared: PreparedPlanes, window: int) -> DetectedCell:
         first_plane=min(run),
         last_plane=max(run),
         box_px=(x0, y0, x1, y1),
-        # A cell keeps its score over a few µm, which a chance pattern in one thin plane does not.
+        # A cell keeps its score over a few µm, which a chance pattern in the neuropil does not.
         score=float(np.convolve(score, np.ones(window)).max() / window),
         health=float(box[HEALTH]),
     )
 
 
-def _distinct(cells: list[DetectedCell], step_um: float | None, overlap: float) -> list[DetectedCell]:
+def _distinct(cells: list[DetectedCell], step_um: float, overlap: float) -> list[DetectedCell]:
     """Drop each cell that takes the place of a better one."""
-    closest_planes = _CLOSEST_CENTRES_UM / step_um if step_um else 1
+    closest_planes = max(1, _CLOSEST_CENTRES_UM / step_um)
     boxes = np.array([cell.box_px for cell in cells]).reshape(-1, 4)
     planes = np.array([cell.exact_plane for cell in cells])
     kept: list[int] = []

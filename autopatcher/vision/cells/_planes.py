@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from autopatcher.core import CancelToken, Image, InputError
+from autopatcher.vision.cells._layout import STRIDE_PX
 
 WORKING_PIXEL_UM = 0.6
 _PIXEL_SIZES_UM = (0.01, 4.0)
@@ -77,7 +78,12 @@ def _working_size(pixels: Image, pixel_size_um: float) -> tuple[int, int]:
             f"{field} in {len(pixels)} plane(s); the limit is {_LARGEST_FIELD_MM2:g} mm² a plane and "
             f"{_LARGEST_STACK_MM2:g} mm² in all. Check the pixel size."
         )
-    return round(width_um / WORKING_PIXEL_UM), round(height_um / WORKING_PIXEL_UM)
+    return _network_side_px(width_um), _network_side_px(height_um)
+
+
+def _network_side_px(side_um: float) -> int:
+    """The nearest size that the network takes. Padding would instead look like a soma's smooth inside."""
+    return 2 * STRIDE_PX * round(side_um / WORKING_PIXEL_UM / (2 * STRIDE_PX)) + 1
 
 
 def _flatten(plane: Image) -> Image:
