@@ -148,7 +148,7 @@ def _abruptness(contrast: Image, last: int) -> float:
 
 
 def _faint_tip(strip: _Strip, contrast: Image, last: int) -> float | None:
-    """The end of a thin, pale stretch after the bold one, as a tip just out of focus shows on a clean ground."""
+    """The end of a thin, pale stretch after the bold one: a tip just out of focus on a clean ground."""
     core, crosswise = (_rms(lanes[np.abs(_LANES[:, 0]) < 0.5]) for lanes in (strip.across, strip.along))
     level = max(2.2 * strip.least_clutter, _FAINTEST * contrast[max(last - 40, 0) : last + 1].max())
     above = core[last : last + 3 * _NEAR] > level

@@ -20,8 +20,9 @@ LEAST_STRENGTH = 2.7
 """Cells, tissue and noise reach about 2.3, a pipette in tissue 3 to 5, and one in the bath 8 to 11."""
 
 _STEP_RAD = math.radians(2)
-_ALL_ROUND_RAD = np.arange(180) * _STEP_RAD
+_ALL_ROUND_RAD = np.arange(180, dtype=np.float64) * _STEP_RAD
 _RAYS_IN_FAN = 25
+_USUAL_RAY = 0.38
 _HINTED_YAW_RAD = math.radians(25)
 
 
@@ -92,7 +93,7 @@ def _strongest(
     picture: Picture,
     window: Window,
     apexes: Vector,
-    angles_rad: Vector,
+    angles_rad: Image,
     reach: int,
     allowed: Image | None = None,
 ) -> Fan:
@@ -100,6 +101,9 @@ def _strongest(
     rays = ray_scores(_edges(image, seen), apexes, angles_rad, reach)
     half = _RAYS_IN_FAN // 2
     all_round = len(angles_rad) == len(_ALL_ROUND_RAD)
+    if all_round and allowed is None and (some := rays[::5, ::5]).any():
+        # In a picture of smooth clouds, chance alone makes long edges.
+        rays /= max(np.percentile(np.abs(some[some != 0]), 75) / _USUAL_RAY, 1)
     rays = np.pad(rays, ((half, half), (0, 0)), mode="wrap" if all_round else "constant")
     signed_squares = rays * np.abs(rays)
     # A pipette has a rising and a falling edge; a lone edge is the border of something else.

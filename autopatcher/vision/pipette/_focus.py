@@ -60,7 +60,7 @@ def find_focus(pixels: Image, end_px: Vector, yaw_rad: float, pitch_px: float, g
         return Focus(float((len(pixels) - 1) / 2 + side * len(pixels)), None, 0.0, sharpness)
     # Near either end of the stack, a fringe can pass for a reversal that is really beyond it.
     margin = min(line.plane, len(pixels) - 1 - line.plane)
-    certainty = min(line.clarity / _FULL_CLARITY, 1) * float(np.interp(margin, (0.3, 1.8), (0.4, 1)))
+    certainty = min(line.clarity / _FULL_CLARITY, 1) * float(np.interp(margin, (0.5, 2), (0.4, 1)))
     return Focus(line.plane, line.slope / pitch_px, certainty, sharpness)
 
 
@@ -70,7 +70,8 @@ def _detail(pixels: Image, end_px: Vector, yaw_rad: float, pitch_px: float, behi
     inside = window.cut(np.ones(pixels.shape[1:], np.uint8), border=cv2.BORDER_CONSTANT)[:, behind::-1]
     detail = np.array([blur(plane, 1.5) - blur(plane, 4) for plane in cut_stack(pixels, window)])
     shares = inside / np.sqrt(np.maximum(inside.mean(axis=0, dtype=np.float32), 0.2))
-    return np.asarray(detail[:, :, behind::-1] * shares)[:, :, : max(inside[_ASIDE].sum(dtype=int), _TIP)]
+    kept = max(int(inside[_ASIDE].sum()), _TIP)
+    return np.asarray(detail[:, :, behind::-1] * shares)[:, :, :kept]
 
 
 def _energy(detail: Image) -> Image:
@@ -109,7 +110,8 @@ def _reversal(detail: Image) -> Image:
     floor = 0.15 * np.maximum(strongest, 0.1 * np.percentile(strongest, 90)) + 4 * noise + 1e-30
     reversal = (change - noise) / (pairs + floor)
     # An uneven step of the focus drive changes the whole pipette at once.
-    return np.maximum(reversal - np.percentile(reversal, 30, axis=1, keepdims=True), 0, dtype=np.float32)
+    reversal -= np.percentile(reversal, 30, axis=1, keepdims=True)
+    return np.asarray(np.maximum(reversal, 0), np.float32)
 
 
 def _best_line(ridge: Image) -> _Line:

@@ -61,7 +61,7 @@ class _Pyramid:
     """A grey image that can be cut at any scale without aliasing."""
 
     def __init__(self, image: Image) -> None:
-        self._levels = [image.astype(np.float32)]
+        self._levels: list[Image] = [image.astype(np.float32)]
 
     def cut(self, window: Window) -> Image:
         level = max(0, math.floor(math.log2(window.pitch_px) + 0.3))

@@ -130,10 +130,12 @@ def test_projections_carry_the_walls(bath):
     top, front, side = projections(bath.pixels, result)
     assert [view.image.shape for view in (top, front, side)] == [(260, 348), (11, 348), (11, 260)]
     assert (front.tip, side.tip) == ((result.x_px, result.plane), (result.y_px, result.plane))
-    assert len(top.lines) == 2
-    for start, stop in top.lines:
-        x, y = np.rint(np.linspace(start, stop, 20)[1:8]).astype(int).T
-        assert top.image[y, x].mean() < 0.8 * np.median(top.image)
+    walls = np.zeros(top.image.shape, np.uint8)
+    cv2.fillPoly(walls, [np.rint([*top.lines[0], *top.lines[1][::-1]]).astype(np.int32)], 1)
+    near = np.hypot(*(np.indices(walls.shape) - np.reshape(top.tip[::-1], (2, 1, 1)))) < 90
+    dark = top.image < 0.7 * np.median(top.image)
+    assert walls[dark & near].mean() > 0.9
+    assert dark[(walls > 0) & near].mean() > 0.5
 
 
 def test_memory_stays_under_three_times_the_stack():
@@ -167,7 +169,7 @@ def test_real_stills(real_data, form):
 
 def test_real_tips_in_tissue(real_data):
     samples = list(labelled(real_data("dic-slice-neurons")))
-    results = [search(sample, hint=TipHint(*sample.tip[:2] + (40, -30), 100)) for sample in samples]
+    results = [search(sample, hint=TipHint(*np.add(sample.tip[:2], (40, -30)), 100)) for sample in samples]
     assert sum(sample.error_px(result) <= 20 for sample, result in zip(samples, results, strict=True)) >= 6
 
 

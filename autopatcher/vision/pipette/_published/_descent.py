@@ -7,7 +7,7 @@ import numpy as np
 from autopatcher.core import Vector
 
 _CHECK_EVERY = 100
-_MOST_CHECKS = 20
+_MOST_CHECKS = 30
 
 
 def descend(
