@@ -107,7 +107,7 @@ class Bench:
         return self.truth.pneumatics.pipette_mbar
 
 
-def attach_cell(bench):
+def attach_cell(bench, seed=0):
     """Skip the way in: the tip is on the first cell, in whole cell at 15 MΩ."""
     truth, living = bench.truth, bench.world.slice
     with bench.world.present():
@@ -119,7 +119,7 @@ def attach_cell(bench):
         truth.tip_um = truth.tip_at(truth.axes.load_um)
         bench.pipette.pressure.vent()
         truth.patch = Patch(
-            living.cell(0), living.neuron(0), anchor_um, aim=1, cleanliness=1, rng=default_rng(0)
+            living.cell(0), living.neuron(0), anchor_um, aim=1, cleanliness=1, rng=default_rng(seed)
         )
         vars(truth.patch).update(seal_mohm=3000.0, access_mohm=15.0, _access_drift_per_s=0.0)
     bench.pipette.clamp.prepare_for_cell(-70)

@@ -12,12 +12,13 @@ from autopatcher.app._config import (
 from autopatcher.app._controller import Controller, Notice
 from autopatcher.app._emulation import Emulation, emulate_rig
 from autopatcher.app._headless import RunReport, run_session
-from autopatcher.app._home import home_folder, sessions_folder, user_config_path
+from autopatcher.app._home import home_folder, save_user_config, sessions_folder, user_config_path
 from autopatcher.app._live import Histories
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._pipette_control import PipetteControl
 from autopatcher.app._signals import stop_on_signals
+from autopatcher.app._survey_control import SurveyControl
 from autopatcher.app._tissue import TissueImage, load_tissue_image
 from autopatcher.app._workstation import Workstation
 
@@ -31,6 +32,7 @@ __all__ = [
     "Notice",
     "PipetteControl",
     "RunReport",
+    "SurveyControl",
     "TissueImage",
     "Workstation",
     "config_to_toml",
@@ -44,6 +46,7 @@ __all__ = [
     "profile_names",
     "run_session",
     "save_config",
+    "save_user_config",
     "sessions_folder",
     "stop_on_signals",
     "user_config_path",

@@ -10,7 +10,7 @@ from autopatcher.app._lane import Lane
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import CancelToken, Point
 from autopatcher.io.images import ImageStack
-from autopatcher.rig import SafetyError, require_within
+from autopatcher.rig import require_within
 
 _Result = TypeVar("_Result")
 _MAX_PENDING_FOCUS_UM = 100.0
@@ -68,30 +68,15 @@ class MicroscopeControl:
 
     def set_surface(self) -> Future[None]:
         """Take the point in focus as the top of the slice."""
-
-        def job(_: CancelToken) -> None:
-            rig = self._station.rig
-            if any(patcher.status().phase for patcher in self._station.patchers):
-                raise SafetyError("An attempt is open: set the surface between attempts")
-            rig.chamber.surface_um = self._microscope.read_position_um()
-            self._station.note(
-                "surface", "Surface set at x {:.0f}, y {:.0f}, z {:.1f} µm".format(*rig.chamber.surface_um)
-            )
-
-        return self.run("Setting the surface", job)
+        return self.run(
+            "Setting the surface", lambda _: self._station.set_surface(self._microscope.read_position_um())
+        )
 
     def snap(self) -> Future[ImageStack]:
         """One image, which also goes into the session."""
-
-        def job(cancel: CancelToken) -> ImageStack:
-            with self._microscope.reserved(cancel):
-                frame = self._microscope.snap()
-            pixel_size_um = frame.view.calibration.pixel_size_um if frame.view else None
-            return self._kept(
-                "snap", ImageStack(frame.pixels[None], pixel_size_um, None, self._microscope.position_um)
-            )
-
-        return self.run("Taking a picture", job)
+        return self.run(
+            "Taking a picture", lambda cancel: self._kept("snap", self._microscope.picture(cancel))
+        )
 
     def acquire_stack(self, below_um: float, above_um: float, step_um: float) -> Future[ImageStack]:
         """Around the present focus. It also goes into the session."""

@@ -140,7 +140,11 @@ class PipetteControl:
             return None
         if self.doing:
             return f"Busy: {self.doing.lower()}"
-        return None if self.pipette.holds_cell() else "No cell is attached"
+        if not self.pipette.holds_cell():
+            return "No cell is attached"
+        latest = self.pipette.monitor.latest_valid
+        is_open = latest is not None and latest.reading().whole_cell
+        return None if is_open else "The test pulse shows no whole cell: break in, or switch C-slow off"
 
     def record(self, protocols: Sequence[RecordingProtocol]) -> Future[None] | None:
         """Run these on the attached cell, whoever patched it, and go on holding it."""
@@ -162,7 +166,7 @@ class PipetteControl:
                 if self.patcher.status().phase is None:
                     result = self.patcher.start(None, cancel, phase=Phase.RECORD, keep_cell=True)
                 else:
-                    result = self.patcher.resume(cancel, Phase.RECORD)
+                    result = self.patcher.resume(cancel, Phase.RECORD, keep_cell=True)
             except SafetyError:
                 asked.clear()
                 raise

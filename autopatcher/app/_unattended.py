@@ -25,11 +25,10 @@ def get_ready(
     rig = station.rig
     if rig.microscope.calibration is None:
         say("Calibrating the camera")
-        rig.microscope.calibration = calibrate_camera(rig.microscope, cancel).calibration
-        station.keep_calibrations("The camera was calibrated")
+        station.calibrate_camera(calibrate_camera(rig.microscope, cancel).calibration)
     if rig.chamber.surface_um is None:
         say("Finding the slice's surface")
-        rig.chamber.surface_um = find_surface(rig.microscope, cancel)
+        station.set_surface(find_surface(rig.microscope, cancel))
     if pipette.motion.calibration is None:
         say("Calibrating the pipette")
         pipette.motion.calibrate(calibrate_pipette(rig, pipette, cancel).calibration)

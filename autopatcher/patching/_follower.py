@@ -1,14 +1,16 @@
 """Keeping the chosen cell in sight while the pipette pushes it about."""
 
 import math
+import statistics
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 
-from autopatcher.core import CancelToken, Image, Point, angles_from_axis, point
+from autopatcher.core import CancelToken, Image, Point, Vector, angles_from_axis, point, vector
 from autopatcher.patching._outcome import Target
 from autopatcher.rig import Microscope, SafeMotion
-from autopatcher.vision.tracking import DepthTracker, LateralTracker, TrackingSettings, pipette_mask
+from autopatcher.vision.tracking import BoundaryTracker, DepthTracker, TrackingSettings, pipette_mask
 
 _FURTHEST_PUSH_UM = 28.0
 """Five standard deviations above the mean push (Koós 2019, section 5.3.2): beyond it, it is another cell."""
@@ -45,6 +47,7 @@ class Follower:
         cancel: CancelToken,
     ) -> None:
         self.track = CellTrack((target.position_um,), target.radius_um)
+        self._radii_um = [target.radius_um]
         self._microscope, self._motion, self._settings = microscope, motion, settings
         self._view = view = microscope.require_view()
         self._pixel_size_um = pixel_size_um = view.calibration.pixel_size_um
@@ -53,7 +56,7 @@ class Follower:
         stack, heights_um, masks = self._stack(cancel)
         middle = len(stack) // 2
         self._depth = DepthTracker(stack, heights_um, box_px, pixel_size_um, settings, pipette_masks=masks)
-        self._lateral = LateralTracker(
+        self._boundary = BoundaryTracker(
             stack[middle], box_px, pixel_size_um, settings, pipette_mask=masks[middle]
         )
 
@@ -64,8 +67,11 @@ class Follower:
             # The operator may have moved the view meanwhile.
             self._microscope.move_to((*self._view.centre_um[:2], z_um), cancel)
             pixels = self._microscope.camera.snap()
-        seen = self._lateral.update(pixels, self._mask(z_um))
+        outline = self._boundary.update(pixels, self._mask(z_um))
+        seen = outline.centre
         self._move_to(None if seen.lost else (seen.x_px, seen.y_px), z_um)
+        if not self.track.lost and len(outline.points_px):
+            self._take_outline(outline.points_px, z_um)
 
     def check_depth(self, cancel: CancelToken) -> None:
         """Follow the cell in focus, and sideways too."""
@@ -77,17 +83,25 @@ class Follower:
             self._move_to((seen.x_px, seen.y_px), self.track.trail_um[0][2] + seen.shift_um)
             if self.track.lost:
                 break
-            self._lateral.expect_at(seen.x_px, seen.y_px)
+            self._boundary.expect_at(seen.x_px, seen.y_px)
             if seen.bracketed:
                 return
         self.look(cancel)
+
+    def _take_outline(self, points_px: Vector, z_um: float) -> None:
+        outline_um = tuple((*self._view.to_stage(x, y)[:2], z_um) for x, y in points_px.tolist())
+        area_px = cv2.contourArea(points_px.astype(np.float32))
+        self._radii_um.append(math.sqrt(area_px / math.pi) * self._pixel_size_um)
+        self.track = replace(self.track, outline_um=outline_um, radius_um=statistics.median(self._radii_um))
 
     def _move_to(self, centre_px: tuple[float, float] | None, z_um: float) -> None:
         place_um = centre_px and (*self._view.to_stage(*centre_px)[:2], z_um)
         if place_um is None or math.dist(place_um, self.track.trail_um[0]) > _FURTHEST_PUSH_UM:
             self.track = replace(self.track, lost=True, outline_um=())
         else:
-            self.track = replace(self.track, trail_um=(*self.track.trail_um, point(place_um)), lost=False)
+            shift_um = vector(place_um) - self.track.position_um
+            outline_um = tuple(point(shift_um + place) for place in self.track.outline_um)
+            self.track = CellTrack((*self.track.trail_um, point(place_um)), self.track.radius_um, outline_um)
 
     def _stack(self, cancel: CancelToken) -> tuple[Image, list[float], list[Image]]:
         count, step_um = self._settings.depth_planes, self._settings.depth_step_um

@@ -132,7 +132,9 @@ class Patcher:
         self._open(target, phase).keep_cell = keep_cell
         return self._run(phase, cancel)
 
-    def resume(self, cancel: CancelToken, phase: Phase | None = None) -> AttemptResult | None:
+    def resume(
+        self, cancel: CancelToken, phase: Phase | None = None, *, keep_cell: bool = False
+    ) -> AttemptResult | None:
         """Go on with the open attempt, from where it was interrupted or from `phase`."""
         if self._attempt is None or self._phase is None:
             raise SafetyError("There is no attempt to resume")
@@ -141,6 +143,7 @@ class Patcher:
         if phase is Phase.RETRACT:
             self._conclude_if_open(self._attempt, Outcome.STOPPED, "retracted by the operator")
         self._attempt.resumed = True
+        self._attempt.keep_cell |= keep_cell
         return self._run(phase, cancel)
 
     def take_over(self) -> None:

@@ -13,7 +13,7 @@ from autopatcher.ephys import PulseStatus
 from autopatcher.rig._chamber import require_within
 from autopatcher.rig._monitor import PulseMonitor
 
-_SETTLE_IN_CURRENT_CLAMP_S = 0.2
+_SETTLE_BEFORE_SWEEP_S = 0.2
 
 
 class ClampSettings(Settings):
@@ -141,8 +141,7 @@ class Clamp:
             holding_mv = (self.state or self._read_state()).holding_mv
             try:
                 self._prepare_sweep(stimulus.mode, holding)
-                if stimulus.mode is ClampMode.CURRENT:
-                    self._clock.sleep(_SETTLE_IN_CURRENT_CLAMP_S, cancel)
+                self._clock.sleep(_SETTLE_BEFORE_SWEEP_S, cancel)
                 return self.amplifier.play(stimulus, cancel)
             finally:
                 with self._changing() as amplifier:

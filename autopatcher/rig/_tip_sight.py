@@ -29,6 +29,7 @@ from autopatcher.vision.pipette import TipDetection, TipHint, find_tip
 _COARSE_STEP_UM, _COARSE_SPAN_UM = 6.0, 42.0
 _FINE_RADIUS_UM = 15.0
 _MAX_LOOKS = 30
+_SURE = 0.8
 
 
 class TipSettings(Settings):
@@ -97,10 +98,12 @@ class TipFinder:
         """The tip, which is expected within `radius_um` of a place. Raises `NotSeenError` otherwise."""
         settings = self._settings
         look = self._look(vector(near_um), settings.span_um, settings.step_um, radius_um)
-        if not look.detection.found and (lead_um := look.lead_um()) is not None:
-            # Above or below the stack; sideways it stays bound to where it was expected.
+        sure = look.detection.found and look.detection.confidence >= _SURE
+        if not sure and (lead_um := look.lead_um()) is not None:
+            # Near or beyond the stack's end. Sideways it stays bound to where it was expected.
             retry_um = vector((near_um[0], near_um[1], lead_um[2]))
-            look = self._look(retry_um, settings.span_um, settings.step_um, radius_um)
+            again = self._look(retry_um, 1.5 * settings.span_um, settings.step_um, radius_um)
+            look = max(again, look, key=lambda each: each.detection.confidence * each.detection.found)
         if (tip_um := look.tip_um()) is None:
             raise NotSeenError(f"The tip was not found. {look.detection.reason}")
         if look.detection.confidence < settings.min_confidence:

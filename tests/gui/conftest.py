@@ -27,9 +27,13 @@ class Operator:
 
     def wait(self, condition, limit_s=60):
         try:
-            self.qtbot.waitUntil(lambda: bool(condition()), timeout=limit_s * 1000)
+            self.qtbot.waitUntil(lambda: bool(condition() or self._crashed()), timeout=limit_s * 1000)
+            assert condition() or not self._crashed(), self.notices()
         except self.qtbot.TimeoutError:
             pytest.fail(f"Waited in vain. The notices were: {self.notices()}")
+
+    def _crashed(self):
+        return any("Unexpected" in notice.text for _, notice in self.window.notices.history)
 
     def notices(self):
         self.window.refresh()

@@ -8,6 +8,7 @@ from autopatcher.core import Point, vector
 from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._theme import AMBER, BLUE, VIOLET
 from autopatcher.gui._window import MainWindow
+from autopatcher.patching import Target
 
 _SHARP_WITHIN_UM = 4.0
 _SHAFT_UM = 25.0
@@ -65,11 +66,18 @@ def _draw_paths(window: MainWindow, canvas: Canvas) -> None:
         canvas.line([canvas.at(place) for place in control.patcher.status().path_um], VIOLET, dashed=True)
 
 
+def _same(chosen: Target, running: Target) -> bool:
+    """A scanned cell's target moves when it is found again."""
+    return chosen == running or (
+        chosen.seen_s is not None and chosen.detection_index == running.detection_index
+    )
+
+
 def _draw_targets(window: MainWindow, canvas: Canvas) -> None:
     for control in window.controller.pipettes:
         status = control.patcher.status()
         current = [status.target] if status.phase and status.target else []
-        waiting = [target for target in control.targets if target not in current]
+        waiting = [target for target in control.targets if not (current and _same(target, current[0]))]
         for number, target in enumerate(current + waiting, start=1):
             centre, radius = canvas.at(target.position_um), canvas.span(target.radius_um)
             off_focus = _off_focus(canvas, target.position_um)

@@ -4,7 +4,6 @@ import math
 from functools import partial
 
 from autopatcher.core import point
-from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._live_view import Click
 from autopatcher.gui._window import MainWindow
 from autopatcher.patching import Target
@@ -42,7 +41,7 @@ def install(window: MainWindow) -> None:
 def _install_pipette_modes(window: MainWindow) -> None:
     def why_uncalibrated() -> str | None:
         calibrated = window.pipette.pipette.motion.calibration
-        return None if calibrated else "The pipette is not calibrated: Rig > Calibrate the pipette"
+        return None if calibrated else "The pipette is not calibrated: Rig > Calibration wizard"
 
     def why_not_move() -> str | None:
         return why_uncalibrated() or window.pipette.why_not_move()
@@ -61,7 +60,7 @@ def _install_pipette_modes(window: MainWindow) -> None:
         shortcut="Ctrl+4",
         why_not=why_not_move,
     )
-    look = window.add_action(
+    window.add_action(
         "Microscope",
         "Look at tip",
         partial(look_at_tip, window),
@@ -69,7 +68,6 @@ def _install_pipette_modes(window: MainWindow) -> None:
         why_not=why_uncalibrated,
         tip="Centre and focus on where the tip should be",
     )
-    window.click_modes.add_button(CommandButton(look))
 
 
 def look_at_tip(window: MainWindow) -> None:

@@ -4,9 +4,9 @@ from functools import partial
 
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._window import MainWindow
+from autopatcher.gui.calibration._wizard import open_wizard
+from autopatcher.gui.features._calibration import find_tip_on_rig, why_not_find_tip
 from autopatcher.gui.features._cleaner import open_cleaner
-from autopatcher.gui.features._pipette_calibration import open_calibration
-from autopatcher.gui.features._pointing import look_at_tip
 from autopatcher.rig import TipCondition
 
 
@@ -21,7 +21,9 @@ def install(window: MainWindow) -> None:
     )
     window.click_modes.add_button(CommandButton(surface))
     add(
-        "Camera calibrated", lambda: None if rig.microscope.calibration else "Calibrate the camera (Rig menu)"
+        "Camera calibrated",
+        lambda: None if rig.microscope.calibration else "Calibrate the camera",
+        window.add_action(None, "Calibrate", partial(open_wizard, window)),
     )
     add(
         "Slice surface set",
@@ -35,19 +37,28 @@ def install(window: MainWindow) -> None:
 def _add_pipette_items(window: MainWindow) -> None:
     add, action = window.checklist.add, partial(window.add_action, None)
 
-    def update_tip() -> None:
-        look_at_tip(window)
-        window.click_modes.select("Update tip")
-
+    find_tip = window.add_action(
+        "Microscope",
+        "Find tip",
+        partial(find_tip_on_rig, window),
+        shortcut="Ctrl+F",
+        why_not=partial(why_not_find_tip, window),
+        tip="Search for the tip with the microscope, and update it",
+    )
+    window.click_modes.add_button(CommandButton(find_tip))
     add(
         "Pipette calibrated",
         lambda: None if window.pipette.pipette.motion.calibration else "Calibrate the pipette",
-        action("Calibrate", partial(open_calibration, window)),
+        action("Calibrate", partial(open_wizard, window)),
     )
     add(
         "Tip located",
-        lambda: None if window.pipette.pipette.motion.tip_confirmed else "Focus on the tip, and update it",
-        action("Locate the tip", update_tip),
+        lambda: (
+            None
+            if window.pipette.pipette.motion.tip_confirmed
+            else "Bring the tip near the picture, and press Find tip"
+        ),
+        find_tip,
     )
     add("Pipette fit for a cell", partial(_why_unfit, window))
     add(

@@ -84,7 +84,10 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
     if attempt.follower is not None:
         _observe(attempt, attempt.follower, with_depth=True)
     to_cell_um = length(attempt.target_um - motion.tip_um())
-    if to_cell_um <= attempt.target.radius_um + _TOUCH_SLACK_UM:
+    if (
+        to_cell_um
+        <= (attempt.follower.track if attempt.follower else attempt.target).radius_um + _TOUCH_SLACK_UM
+    ):
         # Back off, so that the hunt makes the contact gently and at low pressure.
         motion.withdraw(_TOUCH_SLACK_UM, settings.speed_um_s, attempt.cancel)
         return PhaseEnd(Phase.HUNT, f"the resistance rose {to_cell_um:.0f} µm from the cell's centre")

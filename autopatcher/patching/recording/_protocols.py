@@ -17,7 +17,7 @@ class RecordingProtocol(Settings):
 
     name: ClassVar[str]
     automatic: bool = Field(True, description=_AUTOMATIC)
-    rate_khz: Literal[10, 20, 25, 50, 100] = Field(20, description="Sampling rate: 10, 20, 25, 50 or 100")
+    rate_khz: Literal[10, 20, 25, 50, 100] = Field(20, description="Sampling: 10, 20, 25, 50 or 100")
     pause_s: float = ranged(0.4, 0.4, 600, "Before each sweep; test pulses measure the cell meanwhile")
 
     @abstractmethod

@@ -1,22 +1,29 @@
 """From a scan to a queue, for one pipette and with the session's earlier attempts in mind."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from autopatcher.core import point
 from autopatcher.patching._cell_finder import Candidate
 from autopatcher.patching._outcome import Outcome, Target
 from autopatcher.patching._patcher import Patcher
 from autopatcher.patching.phases._approach import plan_path
-from autopatcher.patching.survey._ranking import RankedCell, Track, rank_cells
+from autopatcher.patching.survey._ranking import RankedCell, RankingSettings, Track, rank_cells
 from autopatcher.rig import SafetyError
 
 
-def plan_queue(patcher: Patcher, candidates: Sequence[Candidate]) -> list[RankedCell]:
+def plan_queue(
+    patcher: Patcher,
+    candidates: Sequence[Candidate],
+    ranking: RankingSettings | None = None,
+    vetoed: Collection[Candidate] = (),
+) -> list[RankedCell]:
     """Every candidate: first those to patch, in order, then the others with their objections."""
     rig, settings = patcher.rig, patcher.settings
     patcher.pipette.motion.require_calibration()
 
     def path_to(candidate: Candidate) -> Track | str:
+        if candidate in vetoed:
+            return "vetoed"
         if not settings.scan.min_depth_um <= candidate.depth_um <= settings.scan.max_depth_um:
             return "too shallow" if candidate.depth_um < settings.scan.min_depth_um else "too deep"
         try:
@@ -30,4 +37,4 @@ def plan_queue(patcher: Patcher, candidates: Sequence[Candidate]) -> list[Ranked
             axis = rig.pipettes[attempt.pipette].motion.axis
             start, end = plan_path(rig, axis, Target(attempt.target_um), settings.approach)
             spent.append((attempt.target_um, (point(start), point(end))))
-    return rank_cells(candidates, path_to, spent, settings.ranking)
+    return rank_cells(candidates, path_to, spent, ranking or settings.ranking)

@@ -1,0 +1,1 @@
+"""Calibration by sight: the wizard, and the tip finder's pictures."""

@@ -1,0 +1,1 @@
+"""The scan's map and the unattended queue."""
