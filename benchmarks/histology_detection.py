@@ -24,6 +24,7 @@ from skimage import feature, filters, segmentation
 
 from autopatcher.app.slides import SlideJob, detect_slide, read_labelled_image
 from autopatcher.histology import detection
+from autopatcher.histology.depth import find_in_depth
 from autopatcher.histology.detection import LabelledImage, Score, preset, score_detection
 from autopatcher.io.images import read_stack
 from autopatcher.io.slides import open_slide
@@ -114,6 +115,24 @@ def accuracy(models, ship):
         show(f"  at 40% stain, light falling to 60%: {name}", [score_detection([faded], preset(name))])
 
 
+def depth():
+    sys.path.append(str(Path(__file__).resolve().parents[1]))
+    from tests.sections import PIXEL_UM, focus_stack
+
+    for planes, step_um in ((11, 1.0), (6, 2.0)):
+        stack, centres, depths_um = focus_stack((600, 600), planes, step_um, seed=7)
+        sections = [detection.Section.of(plane, PIXEL_UM) for plane in stack]
+        detector = detection.Detector.prepare(sections[planes // 2], preset("neun"))
+        pixels = np.array([detector.read(section, detector.extent) for section in sections])
+        found = find_in_depth(detector, pixels, detector.extent, step_um).neurons
+        true_um = depths_um[np.linalg.norm(found.points_px[:, None] - centres, axis=2).argmin(axis=1)]
+        plane = found.columns["z_plane"]
+        for name, z_um in (("spline", plane * step_um), ("nearest plane", plane.round() * step_um)):
+            off = np.abs(z_um - true_um)
+            print(f"{planes} planes, {len(found)} of {len(centres)} cells, {name}: ", end="")
+            print(f"mean {off.mean():.2f} µm, worst {off.max():.2f} µm")
+
+
 def mosaic(image, area_mm2):
     side = round(1000 * area_mm2**0.5 / image.pixel_size_um)
     return np.pad(image.grey, [(0, side - size) for size in image.grey.shape], mode="symmetric")
@@ -166,7 +185,7 @@ def one_slide(file):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=("accuracy", "speed", "scaling"))
+    parser.add_argument("--only", choices=("accuracy", "depth", "speed", "scaling"))
     for name in ("--models", "--ship", "--slide"):
         parser.add_argument(name, type=Path)
     arguments = parser.parse_args()
@@ -176,6 +195,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
             "accuracy": lambda: accuracy(arguments.models or Path(scratch), arguments.ship),
+            "depth": depth,
             "speed": speed,
             "scaling": scaling,
         }

@@ -4,8 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from autopatcher.core._cancel import CancelToken
@@ -19,7 +18,7 @@ _Task = Callable[[], _Result]
 
 _MOST_THREADS = 4
 _MOST_IN_FLIGHT = 32
-_POLL_S = 0.2
+_POLL_S = 0.02
 
 
 def run_tasks(
@@ -34,14 +33,16 @@ def run_tasks(
     A task travels with its data, so workers need no access to our files. `done` is called once for each
     key, one call at a time and in any order. The tasks of a worker that dies are run again on another.
     """
-    (_run_on_cluster if settings.scheduler else _run_here)(keys, load, done, settings, cancel)
+    if settings.scheduler:
+        _run_on_cluster(keys, load, done, settings, cancel)
+    else:
+        _run_here(keys, load, done, cancel)
 
 
 def _run_here(
     keys: Sequence[_Key],
     load: Callable[[_Key], _Task[_Result] | None],
     done: Callable[[_Key, _Result | None], None],
-    settings: ComputeSettings,
     cancel: CancelToken,
 ) -> None:
     from dask import threaded
@@ -71,13 +72,13 @@ def _run_on_cluster(
     waiting = deque(keys)
     running: dict[Any, _Key] = {}
     with connect(settings) as client:
-        room = min(2 * max(sum(client.nthreads().values()), 1), _MOST_IN_FLIGHT)
+        room = min(2 * max(sum(client.nthreads().values()), 2), _MOST_IN_FLIGHT)
         while waiting or running:
             cancel.check()
             if waiting and len(running) < room:
                 key = waiting.popleft()
                 if task := load(key):
-                    running[client.submit(task, pure=False)] = key
+                    running[_submit(client, task, settings)] = key
                 else:
                     done(key, None)
                 continue
@@ -85,15 +86,18 @@ def _run_on_cluster(
                 done(running.pop(future), _result(future, settings))
 
 
-def _finished(futures: list[Any], settings: ComputeSettings, cancel: CancelToken) -> list[Any]:
-    from distributed import wait
+def _submit(client: Any, task: _Task[_Result], settings: ComputeSettings) -> Any:
+    if client.status != "running":
+        raise ComputeError(f"The connection to the scheduler at {settings.address} was lost.")
+    return client.submit(task, pure=False)
 
-    for _ in range(max(1, round(settings.time_limit_s / _POLL_S))):
-        cancel.check()
-        with suppress(TimeoutError, CancelledError):
-            wait(futures, _POLL_S, return_when="FIRST_COMPLETED")
+
+def _finished(futures: list[Any], settings: ComputeSettings, cancel: CancelToken) -> list[Any]:
+    for _ in range(round(settings.time_limit_s / _POLL_S)):
         if finished := [future for future in futures if future.done()]:
             return finished
+        cancel.wait(_POLL_S)
+        cancel.check()
     raise ComputeError(
         f"The cluster at {settings.address} gave no result in {settings.time_limit_s:g} s. Has it workers?"
     )

@@ -47,8 +47,11 @@ def sharpest_depth(sharpness: Image, z_step_um: float) -> dict[str, Image]:
         raise InputError(f"Depth needs a focus stack of at least 3 planes, not {count}.")
     positions = np.linspace(0, count - 1, (count - 1) * _STEPS_PER_PLANE + 1)
     # The spline is linear in its values, so one matrix serves every neuron.
-    spline = CubicSpline(np.arange(count), np.eye(count), bc_type="natural")(positions)
-    plane = positions[(np.log(np.maximum(sharpness, 1e-12)) @ spline.T).argmax(axis=1)]
+    spline = CubicSpline(np.arange(count), np.eye(count))(positions)
+    # This power goes with the square of an edge's blur: a parabola in z, where the variance is a spike.
+    blur = np.maximum(sharpness, 1e-12) ** (-2 / 3)
+    near = np.abs(positions - blur.argmin(axis=1)[:, None]) <= 1
+    plane = positions[np.where(near, blur @ spline.T, np.inf).argmin(axis=1)]
     plane[sharpness.max(axis=1) <= _LEAST_RISE * sharpness.min(axis=1)] = np.nan
     at_end = np.isin(plane, (0, count - 1)).astype(float)
     return dict(zip(DEPTH_COLUMNS, (plane * z_step_um, plane, at_end), strict=True))

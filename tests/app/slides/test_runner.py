@@ -10,7 +10,7 @@ from distributed import LocalCluster
 from autopatcher.app.slides import SlideJob, detect_slide, forget_tiles, load_detection_settings
 from autopatcher.app.slides._resume import TileStore
 from autopatcher.core import Cancelled, CancelToken
-from autopatcher.core.compute import ComputeError, ComputeSettings
+from autopatcher.core.compute import ComputeError, ComputeSettings, connect
 from autopatcher.histology.detection import Box, detect_neurons, preset
 from autopatcher.io.slides import open_slide
 from tests.sections import crowded_section, photograph
@@ -79,7 +79,7 @@ def test_a_cancelled_run_resumes(slide, untiled, tmp_path):
 def test_two_workers_give_the_same_neurons_even_if_one_dies(slide, untiled):
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=100, **LOOPBACK) as cluster,
-        cluster.get_client() as client,
+        connect(ComputeSettings(scheduler=cluster.scheduler_address)) as client,
     ):
         job = replace(JOB, compute=ComputeSettings(scheduler=cluster.scheduler_address, time_limit_s=300))
         assert_same(detect_slide(slide, job).detection, untiled)
