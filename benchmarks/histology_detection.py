@@ -7,7 +7,6 @@ keeps the networks for the next run). `--ship FILE` also writes the network trai
 import argparse
 import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -175,6 +174,8 @@ def scaling():
 
 
 def one_slide(file):
+    import resource  # not on Windows
+
     detection.detect_neurons(neun_image().grey, 0.452, preset("neun"))
     started = time.process_time()
     with open_slide(file) as slide:

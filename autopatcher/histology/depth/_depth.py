@@ -40,14 +40,15 @@ def sharpest_depth(sharpness: Image, z_step_um: float) -> dict[str, Image]:
     `z_at_end` is 1 where the first or last plane is sharpest, so that the neuron may lie beyond it.
     A neuron that is no sharper in one plane than in another gets NaN.
     """
-    from scipy.interpolate import CubicSpline
+    from scipy.interpolate import make_interp_spline
 
     count = sharpness.shape[1]
     if count < 3:
         raise InputError(f"Depth needs a focus stack of at least 3 planes, not {count}.")
     positions = np.linspace(0, count - 1, (count - 1) * _STEPS_PER_PLANE + 1)
     # The spline is linear in its values, so one matrix serves every neuron.
-    spline = CubicSpline(np.arange(count), np.eye(count))(positions)
+    parabolic_end = [(3, np.zeros(count))]
+    spline = make_interp_spline(np.arange(count), np.eye(count), bc_type=(parabolic_end,) * 2)(positions)
     # This power goes with the square of an edge's blur: a parabola in z, where the variance is a spike.
     blur = np.maximum(sharpness, 1e-12) ** (-2 / 3)
     near = np.abs(positions - blur.argmin(axis=1)[:, None]) <= 1

@@ -40,6 +40,8 @@ def minima_seeds(diffused: Image, stain: Stain, settings: DetectionSettings) -> 
     reach = np.full(len(x), settings.max_radius_um / grid_um)
     seeds = Seeds(points, scores, np.zeros(len(x)), reach)
     seeds = seeds.where(dark[y, x] & (areas_um2[blobs[y, x]] >= settings.min_area_um2))
+    if not settings.min_dip:
+        return seeds
     pairs = _pairs(seeds.points, _WIDEST_BODY_UM / grid_um)
     return _without_weaker(seeds, pairs[_dips(diffused, seeds.points[pairs]) < settings.min_dip])
 
