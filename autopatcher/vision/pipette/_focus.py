@@ -71,7 +71,8 @@ def _detail(pixels: Image, end_px: Vector, yaw_rad: float, pitch_px: float, behi
     detail = np.array([blur(plane, 1.5) - blur(plane, 4) for plane in cut_stack(pixels, window)])
     shares = inside / np.sqrt(np.maximum(inside.mean(axis=0, dtype=np.float32), 0.2))
     kept = max(int(inside[_ASIDE].sum()), _TIP)
-    return np.asarray((detail[:, :, behind::-1] * shares)[:, :, :kept])
+    shown: Image = (detail[:, :, behind::-1] * shares)[:, :, :kept]
+    return shown
 
 
 def _energy(detail: Image) -> Image:
