@@ -71,12 +71,11 @@ def _detail(pixels: Image, end_px: Vector, yaw_rad: float, pitch_px: float, behi
     detail = np.array([blur(plane, 1.5) - blur(plane, 4) for plane in cut_stack(pixels, window)])
     shares = inside / np.sqrt(np.maximum(inside.mean(axis=0, dtype=np.float32), 0.2))
     kept = max(int(inside[_ASIDE].sum()), _TIP)
-    shown: Image = (detail[:, :, behind::-1] * shares)[:, :, :kept]
-    return shown
+    return np.asarray(detail[:, :, behind::-1] * shares)[:, :, :kept]
 
 
 def _energy(detail: Image) -> Image:
-    return cv2.blur(np.einsum("zyx,zyx->zx", detail, detail), (5, 1))
+    return np.asarray(cv2.blur(np.einsum("zyx,zyx->zx", detail, detail), (5, 1)))
 
 
 def _trend(detail: Image) -> float:
