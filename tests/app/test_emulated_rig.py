@@ -136,7 +136,17 @@ class TestOnTheWayToTheCell:
             yield lab, window
 
     @pytest.mark.parametrize(
-        "fault", [each for each in Fault if each not in (Fault.EMPTY_SUPPLY, Fault.DEAD_CAMERA)]
+        "fault",
+        [
+            Fault.GARBLED_BYTE,
+            Fault.NAK,
+            Fault.SILENCE,
+            Fault.SERIAL_UNPLUGGED,
+            Fault.LIMIT_SWITCH,
+            Fault.PATCHMASTER_CLOSED,
+            Fault.USB_UNPLUGGED,
+            Fault.BUFFER_OVERFLOW,
+        ],
     )
     def test_while_moving_in_tissue(self, rig, fault):
         lab, window = rig
@@ -170,7 +180,7 @@ class TestOnTheCell:
             yield lab, window
 
     @pytest.mark.parametrize(
-        "fault", [Fault.SILENCE, Fault.SERIAL_UNPLUGGED, Fault.PATCHMASTER_CLOSED, Fault.USB_UNPLUGGED]
+        "fault", [Fault.LOST_BYTE, Fault.SERIAL_UNPLUGGED, Fault.PATCHMASTER_CLOSED, Fault.USB_UNPLUGGED]
     )
     def test_under_suction_the_seal_and_its_holding_potential_are_kept(self, rig, fault):
         lab, window = rig

@@ -105,6 +105,8 @@ def make_operator(qtbot, monkeypatch):
 
         yield make
     assert not unexpected
+    for thread in set(threading.enumerate()) - threads_before:
+        thread.join(5)  # An emulator's end of a connection closes a moment after ours.
     assert not [thread.name for thread in set(threading.enumerate()) - threads_before]
 
 

@@ -19,13 +19,14 @@ REACH_UM = 300.0
 _SPEED_UM_S = 200.0
 _WAYS = (("Forwards, towards the chamber", "Backwards"), ("To the left", "To the right"), ("Up", "Down"))
 _AGAIN, _NEITHER = "Move it again", "Another way, or not at all"
-_TIMED_UM_S = np.array([20.0, 100.0])
+_TIMED_UM_S = np.array([20.0, 120.0])
 _TIMED_S = 1.0
 # Speeds are rounded down to what the controller offers.
 _ALLOWED_SHARES = (0.45, 1.2)
 _TRIAL_STEP_UM = 2.0
+_TRIAL_MICROSTEPS, _MOST_MICROSTEPS = 128, 4096
 _STAGES = 16
-_FASTEST_TIMED_UM_S = 1500.0
+_FASTEST_TIMED_UM_S = 1000.0
 
 
 def drive_key(config: Config, name: str) -> Key:
@@ -90,26 +91,28 @@ def _remedies(visit: Visit, name: str) -> Iterator[AxesSettings]:
     slow, fast = _shares(visit, name, changed(**by_steps, full_step_um=[_TRIAL_STEP_UM] * len(given.units)))
     if np.allclose(slow, fast, rtol=0.25):
         yield changed(**by_steps, full_step_um=(_TRIAL_STEP_UM * slow).round(2).tolist())
-    if any(
-        port.name == given.controller and port.model == "sm5" for port in visit.config.hardware.controllers
-    ):
-        yield changed(speed_control="stages", slow_stages_um_s=(), fast_stages_um_s=())
+    by_stages: dict[str, object] = {"speed_control": "stages", "microsteps_per_step": 0}
     # With these in place of speeds, asking for one selects its stage.
-    labels = np.arange(2 * _STAGES).reshape(2, -1) + _SPEED_UM_S
-    trial = changed(
-        speed_control="stages", slow_stages_um_s=labels[0].tolist(), fast_stages_um_s=labels[1].tolist()
-    )
-    with _opened(visit, name, trial) as drive:
-        slow_um_s, fast_um_s = (list(_time_stages(visit, drive, row, labels[1][0])) for row in labels)
-    yield changed(speed_control="stages", slow_stages_um_s=slow_um_s, fast_stages_um_s=fast_um_s)
+    slow_labels, fast_labels = (np.arange(2 * _STAGES).reshape(2, -1) + _SPEED_UM_S).tolist()
+    labelled = changed(**by_stages, slow_stages_um_s=slow_labels, fast_stages_um_s=fast_labels)
 
+    def time_stages(labels: list[float]) -> list[float]:
+        speeds_um_s: list[float] = []
+        with _opened(visit, name, labelled) as drive:
+            for label in labels:
+                speeds_um_s.append(float(f"{_time_move(visit, drive, label, fast_labels[0]).max():.3g}"))
+                if speeds_um_s[-1] > _FASTEST_TIMED_UM_S:
+                    break
+        return speeds_um_s
 
-def _time_stages(visit: Visit, drive: Positioner, labels: Vector, back: float) -> Iterator[float]:
-    for label in labels:
-        speed_um_s = float(_time_move(visit, drive, float(label), back).max())
-        yield float(f"{speed_um_s:.3g}")
-        if speed_um_s > _FASTEST_TIMED_UM_S:
-            return
+    by_stages["fast_stages_um_s"] = time_stages(fast_labels)
+    with _opened(
+        visit, name, changed(speed_control="step_rate", microsteps_per_step=_TRIAL_MICROSTEPS)
+    ) as drive:
+        share = _time_move(visit, drive, _TIMED_UM_S[1], _TIMED_UM_S[1]).max() / _TIMED_UM_S[1]
+    microsteps = 2 ** round(np.log2(np.clip(_TRIAL_MICROSTEPS / share, 1, _MOST_MICROSTEPS)))
+    yield changed(**by_stages | {"microsteps_per_step": microsteps})
+    yield changed(**by_stages, slow_stages_um_s=time_stages(slow_labels))
 
 
 def _shares(visit: Visit, name: str, axes: AxesSettings) -> Vector:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 from autopatcher.app._hardware import open_board
@@ -18,9 +18,9 @@ _LINE_VALVES = (Valve.PIPETTE, Valve.PIPETTE_VENT)
 _CHARGE_MBAR = 120.0
 _RUNAWAY_MBAR = 500.0
 _STILL_MBAR_S = 15.0
-_LOOK_S, _LIMIT_S, _LEAK_S = 0.3, 3.0, 1.5
+_LOOK_S, _LIMIT_S, _LEAK_S = 0.3, 3.0, 1.0
 _MOST_GAIN_MBAR_S = 4.0
-_MOST_TANK_LOSS_PER_S, _MOST_LINE_LOSS_PER_S = 0.04, 0.15
+_MOST_TANK_LOSS_PER_S, _MOST_LINE_LOSS_PER_S = 0.07, 0.2
 _WORTH_ZEROING_MBAR = 30.0
 _GAUGE_MBAR = 200.0
 
@@ -31,6 +31,11 @@ class _Line:
 
     visit: Visit
     daq: Daq
+    turned: frozenset[Valve] = frozenset()
+    """Tried with the other polarity. Closing the board still writes the settings' own safe pattern."""
+
+    def set(self, *valves: Valve) -> None:
+        self.daq.set_valves(frozenset(valves) ^ self.turned)
 
     def read(self) -> Pressures:
         return read_pressures(self.visit, self.daq)
@@ -44,7 +49,7 @@ class _Line:
             met = until(now := self.read())
             return met or abs(now.tank_mbar) > bound_mbar
 
-        self.daq.set_valves(frozenset(valves))
+        self.set(*valves)
         wait_until(self.visit.clock, over, limit_s, self.visit.cancel, poll_s=0)
         return met
 
@@ -72,7 +77,7 @@ class _Line:
             Valve.PIPETTE_VENT,
             until=lambda now: sign * (now.tank_mbar - zero.tank_mbar) > _CHARGE_MBAR,
         )
-        self.daq.set_valves(frozenset({Valve.PIPETTE_VENT}))
+        self.set(Valve.PIPETTE_VENT)
         return charged
 
 
@@ -107,10 +112,10 @@ def _find_wrong(
     visit: Visit, pipette: int, valves: Sequence[Valve], behave: Callable[[_Line], bool]
 ) -> list[Valve] | None:
     """The fewest of `valves` whose polarity must be turned for them to behave."""
-    for turned in sorted(product((False, True), repeat=len(valves)), key=sum):
-        suspects = [valve for valve, turn in zip(valves, turned, strict=True) if turn]
-        with _opened(visit, pipette, suspects) as line:
-            if behave(line):
+    with _opened(visit, pipette) as line:
+        for turned in sorted(product((False, True), repeat=len(valves)), key=sum):
+            suspects = [valve for valve, turn in zip(valves, turned, strict=True) if turn]
+            if behave(replace(line, turned=frozenset(suspects))):
                 return suspects
     return None
 
@@ -155,12 +160,14 @@ def _leaks(line: _Line, zero: Pressures) -> Iterator[str]:
     if line_gain > _MOST_GAIN_MBAR_S:
         valve = _names([Valve.PIPETTE])
         yield f"the shut tube gains {line_gain:.0f} mbar/s: clean or replace the valve {valve}"
+    line.charge(zero)
     line.hold(Valve.PIPETTE)
     full, line_change, tank_change = rates_mbar_s()
     full_mbar = max(full.tank_mbar - zero.tank_mbar, 1.0)
     for part, loss_mbar_s, most_per_s, vent in (
         ("tank", inflow - tank_change, _MOST_TANK_LOSS_PER_S, Valve.TANK_VENT),
-        ("tube", -line_change, _MOST_LINE_LOSS_PER_S, Valve.PIPETTE_VENT),
+        # Through a leaking valve the tube follows the tank down.
+        ("tube", min(tank_change, 0.0) - line_change, _MOST_LINE_LOSS_PER_S, Valve.PIPETTE_VENT),
     ):
         if loss_mbar_s > most_per_s * full_mbar:
             loss = f"the {part} loses {loss_mbar_s / full_mbar:.0%} of its pressure a second"
@@ -204,10 +211,8 @@ def _flipped(visit: Visit, pipette: int, valves: Sequence[Valve]) -> tuple[bool,
 
 
 @contextmanager
-def _opened(visit: Visit, pipette: int, turned: Sequence[Valve] = ()) -> Iterator[_Line]:
+def _opened(visit: Visit, pipette: int) -> Iterator[_Line]:
     own = visit.config.hardware.pipettes[pipette].daq
     wirings = next(wirings for wirings in visit.config.hardware.boards() if own in wirings)
-    index = wirings.index(own)
-    wirings[index] = own.model_copy(update={"valve_open_when_high": _flipped(visit, pipette, turned)})
     with visit.using(open_board(wirings, visit.clock)) as board:
-        yield _Line(visit, board.daq(index))
+        yield _Line(visit, board.daq(wirings.index(own)))

@@ -154,29 +154,34 @@ class Axis:
 
     def _run_one_way(self, readings: list[float]) -> bool:
         """As those of an axis that someone else moves. The status may not show a hand wheel's turning."""
-        steps = [after - before for before, after in pairwise(readings[-_STEADY_RUN:])]
-        if len(readings) < _STEADY_RUN or not all(step * steps[0] > 0 for step in steps):
+        steps = [after - before for before, after in pairwise(readings[-_STEADY_RUN:]) if after != before]
+        if len(readings) < _STEADY_RUN or not steps or not all(step * steps[0] > 0 for step in steps):
             return False
-        return max(map(abs, steps)) < 10 * min(map(abs, steps)) or self._status().moving
+        even = len(steps) > _STEADY_RUN // 2 and max(map(abs, steps)) < 10 * min(map(abs, steps))
+        return even or self._status().moving
 
     def _find_speeds(
         self, model: str, settings: AxesSettings, index: int
     ) -> _speeds.StepRates | _speeds.Stages:
         if settings.speed_control == "step_rate":
-            if settings.full_step_um:
-                full_step_um = settings.full_step_um[index]
-            else:
-                pitch_um = self._look_up(Command.PITCH, _speeds.PITCH_UM)
-                full_step_um = pitch_um / self._look_up(Command.MOTOR, _speeds.STEPS_PER_TURN)
-            return _speeds.StepRates(full_step_um, settings.microsteps_per_step)
+            return self._step_rates(settings, index)
+        fine = self._step_rates(settings, index) if settings.microsteps_per_step else None
         fast, slow = settings.fast_stages_um_s, settings.slow_stages_um_s
-        if not (fast and slow):
+        if not (fast and (slow or fine)):
             if model != "sm5":
                 raise self._error("needs fast_stages_um_s and slow_stages_um_s: only the SM-5's are known")
             pitch_um = self._look_up(Command.PITCH, _speeds.PITCH_UM)
             fast = fast or tuple(pitch_um * turns for turns in _speeds.SM5_FAST_TURNS_S)
             slow = slow or tuple(pitch_um * turns for turns in _speeds.SM5_SLOW_TURNS_S)
-        return _speeds.Stages(fast, slow, first_stage=0 if model == "sm10" else 1)
+        return _speeds.Stages(fast, () if fine else slow, 0 if model == "sm10" else 1, fine)
+
+    def _step_rates(self, settings: AxesSettings, index: int) -> _speeds.StepRates:
+        if settings.full_step_um:
+            full_step_um = settings.full_step_um[index]
+        else:
+            pitch_um = self._look_up(Command.PITCH, _speeds.PITCH_UM)
+            full_step_um = pitch_um / self._look_up(Command.MOTOR, _speeds.STEPS_PER_TURN)
+        return _speeds.StepRates(full_step_um, settings.microsteps_per_step)
 
     def _look_up(self, command: Command, table: tuple[int, ...]) -> int:
         if (code := self._ask_twice(command)[0]) >= len(table):

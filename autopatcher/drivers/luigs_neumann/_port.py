@@ -60,8 +60,12 @@ class Port:
     def close(self) -> None:
         serial, self._serial = self._serial, None
         if serial is not None:
+            # pyserial leaves the socket of a socket:// port open if the other end has reset it.
+            socket = getattr(serial, "_socket", None)
             with suppress(OSError):
                 serial.close()
+            if socket is not None:
+                socket.close()
 
     def write(self, frame: bytes) -> None:
         try:

@@ -40,7 +40,7 @@ class AxesSettings(Settings):
     full_step_um: tuple[_Positive, ...] = Field(
         (), description="Per axis: travel of one full motor step. Empty: ask the controller"
     )
-    microsteps_per_step: int = ranged(0, 0, 4096, "Allows the slow speeds of step_rate; 0 until measured")
+    microsteps_per_step: int = ranged(0, 0, 4096, "Allows slow speeds by step rate; 0 until measured")
     fast_stages_um_s: tuple[_Positive, ...] = Field(
         (), max_length=16, description="Measured speed of each fast stage. Empty: the SM-5's table"
     )

@@ -44,13 +44,18 @@ class StepRates:
         return (Command.SET_FAST_RATE, *([Command.SET_SLOW_RATE] if self.microsteps_per_step else []))
 
     def gear_for(self, speed_um_s: float) -> Gear:
-        if self.microsteps_per_step:
-            microstep_um = self.full_step_um / self.microsteps_per_step
-            if speed_um_s <= _MAX_SLOW_RATE * microstep_um:
-                rate = _whole_steps(speed_um_s / microstep_um)
-                return Gear(rate * microstep_um, Command.SET_SLOW_RATE, _word(rate), Command.MOVE_SLOW)
+        if (
+            self.microsteps_per_step
+            and speed_um_s * self.microsteps_per_step <= _MAX_SLOW_RATE * self.full_step_um
+        ):
+            return self.slow_gear_for(speed_um_s)
         rate = _whole_steps(min(speed_um_s / self.full_step_um, _MAX_FAST_RATE))
         return Gear(rate * self.full_step_um, Command.SET_FAST_RATE, _word(rate), Command.MOVE_FAST)
+
+    def slow_gear_for(self, speed_um_s: float) -> Gear:
+        microstep_um = self.full_step_um / self.microsteps_per_step
+        rate = _whole_steps(min(speed_um_s / microstep_um, _MAX_SLOW_RATE))
+        return Gear(rate * microstep_um, Command.SET_SLOW_RATE, _word(rate), Command.MOVE_SLOW)
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,16 @@ class Stages:
     fast_um_s: tuple[float, ...]
     slow_um_s: tuple[float, ...]
     first_stage: int
-    settings = (Command.SET_FAST_STAGE, Command.SET_SLOW_STAGE)
+    fine: StepRates | None = None
+    """Sets the speeds below the fast stages, in place of the slow ones."""
+
+    @property
+    def settings(self) -> tuple[Command, ...]:
+        return (Command.SET_FAST_STAGE, Command.SET_SLOW_RATE if self.fine else Command.SET_SLOW_STAGE)
 
     def gear_for(self, speed_um_s: float) -> Gear:
+        if self.fine and speed_um_s < min(self.fast_um_s):
+            return self.fine.slow_gear_for(speed_um_s)
         gears = [
             Gear(speed, setting, bytes([stage]), move)
             for speeds, setting, move in (

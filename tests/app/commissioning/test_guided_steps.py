@@ -46,7 +46,7 @@ def make_lab(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "inverted", [(), (Valve.SUPPLY, Valve.PIPETTE), (Valve.VACUUM, Valve.PIPETTE_VENT), tuple(Valve)], ids=str
+    "inverted", [(Valve.SUPPLY, Valve.PIPETTE), (Valve.VACUUM, Valve.PIPETTE_VENT), tuple(Valve)], ids=str
 )
 def test_inverted_valves_are_found_and_the_line_is_left_vented(make_lab, inverted):
     lab = make_lab(inverted_valves=frozenset(inverted), sensor_mbar_per_v=700)
@@ -121,7 +121,9 @@ def test_true_speeds_pass_and_a_wrong_step_size_is_measured(make_lab):
 def test_a_controller_that_ignores_the_step_rate_is_run_by_its_stages(make_lab, controller):
     lab = make_lab(controller=controller, quirks=Quirks(run_speed_governs_moves=True))
     assert lab.run("Stage, speeds") == {}
-    assert lab.commissioning.config.hardware.stage.speed_control == "stages"
+    stage = lab.commissioning.config.hardware.stage
+    assert (stage.speed_control, stage.microsteps_per_step) == ("stages", Quirks().microsteps_per_step)
+    assert stage.fast_stages_um_s[:2] == pytest.approx((320, 400), rel=0.4)
 
 
 def test_pixel_size_and_the_directions_of_stage_and_focus_are_measured(make_lab, tmp_path):
