@@ -112,6 +112,9 @@ def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRec
         "Quality": attempt.quality,
         "Harvest": attempt.harvest,
         "TubeID": attempt.tube_id,
+        "Layer": attempt.layer,
+        "CorticalDepth_um": attempt.cortical_depth_um,
+        "CellTypeByOperator": attempt.cell_type,
     }
 
 

@@ -64,6 +64,9 @@ class AttemptFields(TypedDict, total=False):
     quality: str
     harvest: str
     tube_id: str
+    layer: str
+    cortical_depth_um: float | None
+    cell_type: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +106,11 @@ class AttemptRecord:
     harvest: str = ""
     """One of cytoplasm, nucleus, resealed and not resealed."""
     tube_id: str = ""
+    layer: str = ""
+    cortical_depth_um: float | None = None
+    """Below the pia. This and the layer come from histology."""
+    cell_type: str = ""
+    """The operator's word, which overrules the suggested firing class."""
 
     @property
     def success(self) -> bool:

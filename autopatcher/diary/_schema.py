@@ -19,7 +19,8 @@ CREATE TABLE attempts (
     last_break_in_pulse_s REAL, break_in_pulses INTEGER, detection_index INTEGER, displacement_um REAL,
     seal_mohm REAL, access_mohm REAL, membrane_mohm REAL, capacitance_pf REAL, holding_pa REAL,
     quality TEXT NOT NULL DEFAULT '', harvest TEXT NOT NULL DEFAULT '', tube_id TEXT NOT NULL DEFAULT '',
-    obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0
+    obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0,
+    layer TEXT NOT NULL DEFAULT '', cortical_depth_um REAL, cell_type TEXT NOT NULL DEFAULT ''
 );
 CREATE TABLE phases (
     id INTEGER PRIMARY KEY, attempt_id INTEGER NOT NULL REFERENCES attempts, phase TEXT NOT NULL,
@@ -41,6 +42,7 @@ CREATE TABLE landmarks (
     id INTEGER PRIMARY KEY AUTOINCREMENT, time_s REAL NOT NULL, kind TEXT NOT NULL,
     position_x_um REAL NOT NULL, position_y_um REAL NOT NULL, position_z_um REAL NOT NULL
 );
+CREATE TABLE slices (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, details TEXT NOT NULL);
 CREATE TABLE settings (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, toml TEXT NOT NULL);
 CREATE TABLE images (
     id INTEGER PRIMARY KEY, time_s REAL NOT NULL, name TEXT NOT NULL, path TEXT NOT NULL,

@@ -11,9 +11,10 @@ CREATE TABLE attempts (
     last_break_in_pulse_s REAL, break_in_pulses INTEGER, detection_index INTEGER, displacement_um REAL,
     seal_mohm REAL, access_mohm REAL, membrane_mohm REAL, capacitance_pf REAL, holding_pa REAL,
     quality TEXT NOT NULL DEFAULT '', harvest TEXT NOT NULL DEFAULT '', tube_id TEXT NOT NULL DEFAULT '',
-    obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0
+    obstacles INTEGER, pipette_uses INTEGER, manual INTEGER NOT NULL DEFAULT 0,
+    layer TEXT NOT NULL DEFAULT '', cortical_depth_um REAL, cell_type TEXT NOT NULL DEFAULT ''
 );
-INSERT INTO "attempts" VALUES(1,1.0,0,10.0,20.0,-40.0,40.0,150.0,'click',90.0,'whole_cell','',60.0,'pyramidal',NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,'','','',NULL,NULL,0);
+INSERT INTO "attempts" VALUES(1,1.0,0,10.0,20.0,-40.0,40.0,150.0,'click',90.0,'whole_cell','',60.0,'pyramidal',NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,NULL,'','','',NULL,NULL,0,'',NULL,'');
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL,
     attempt_id INTEGER REFERENCES attempts
@@ -46,6 +47,7 @@ CREATE TABLE session (
     program_version TEXT NOT NULL, revision INTEGER NOT NULL DEFAULT 0
 );
 INSERT INTO "session" VALUES('2024-03-05T09:00:00',1,'','0.1.0',9);
+CREATE TABLE slices (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, details TEXT NOT NULL);
 CREATE TABLE settings (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, toml TEXT NOT NULL);
 INSERT INTO "settings" VALUES(1,0.0,'');
 CREATE INDEX readings_by_attempt ON readings (attempt_id) WHERE attempt_id IS NOT NULL;

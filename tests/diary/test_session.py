@@ -54,6 +54,8 @@ def test_everything_reads_back_after_closing(session, begin):
     session.end_phase(session.begin_phase(attempt, 1.0, "hunt"), 4.0, "contact")
     session.log_event(4.0, "contact", "+0.5 MΩ", attempt)
     fields = {name: index + 1 for index, name in enumerate(AttemptFields.__annotations__)} | {"manual": True}
+    fields |= {"target_um": (1.0, 2.0, 3.0), "quality": "high", "harvest": "nucleus", "tube_id": "007"}
+    fields |= {"layer": "2/3", "cell_type": "bursting"}
     session.update_attempt(attempt, **fields)
     session.set_outcome(attempt, 5.0, "whole_cell", "")
     session.set_outcome(attempt, 6.0, "lost_cell", "leak")
