@@ -34,7 +34,7 @@ WILLING = {
     "safe_pull_um_s": 1.4,
     "pinches_at_um": 17.0,
 }
-QUICK_HARVEST = {"cytoplasm_s": 3, "nucleus_limit_s": 12, "speed_um_s": 1, "resealed_s": 1}
+QUICK_HARVEST = {"cytoplasm_s": 3, "nucleus_limit_s": 12, "speed_um_s": 1, "beyond_um": 5}
 
 
 def soma(index=0, centre_um=CELL_UM, radius_um=9.0):
@@ -117,11 +117,11 @@ def attach_cell(bench, seed=0):
         for places in (truth.axes.motor_um, truth.axes.target_um, truth.axes.load_um):
             places[:] = (places + shift_um).tolist()
         truth.tip_um = truth.tip_at(truth.axes.load_um)
-        bench.pipette.pressure.vent()
         truth.patch = Patch(
             living.cell(0), living.neuron(0), anchor_um, aim=1, cleanliness=1, rng=default_rng(seed)
         )
         vars(truth.patch).update(seal_mohm=3000.0, access_mohm=15.0, _access_drift_per_s=0.0)
+    bench.pipette.pressure.vent()
     bench.pipette.clamp.prepare_for_cell(-70)
     bench.pipette.clamp.compensate_fast()
     assert wait_until(bench.clock, bench.pipette.holds_cell, 60)

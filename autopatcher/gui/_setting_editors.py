@@ -32,6 +32,7 @@ _UNITS = {
     "_pf": "pF",
     "_ms": "ms",
     "_hz": "Hz",
+    "_khz": "kHz",
     "_deg": "°",
     "_px": "px",
     "_s": "s",

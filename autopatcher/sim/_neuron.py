@@ -81,6 +81,8 @@ class Neuron:
         firing, rest = self._firing, self.rest_mv
         pace = -math.expm1(-sample_ms / (self.input_mohm * self.capacitance_pf / 1000))
         fade, sag_pace, sag_share = 1 - sample_ms / firing.adaptation_ms, sample_ms / _SAG_MS, firing.sag
+        # Resting above threshold inactivates the sodium channels.
+        foot, no_sodium = (_FOOT_MV, _NO_SODIUM_MV) if rest < _THRESHOLD_MV else (math.inf, math.inf)
         # Plain floats in locals: this loop runs for every sample.
         potential, adaptation, sag = self.potential_mv, self._adaptation_mv, self._sag_mv
         spike, trace = self._spike_left_mv, []
@@ -88,14 +90,14 @@ class Neuron:
             adaptation *= fade
             if spike:
                 potential = spike.pop()
-            elif potential > _FOOT_MV:
+            elif potential > foot:
                 spike.extend(self._spike_mv(potential, sample_ms)[::-1].tolist())
                 adaptation += firing.adaptation_mv
                 potential = spike.pop()
             else:
                 sag += sag_pace * ((sag_share * (potential - rest) if potential < rest else 0.0) - sag)
                 pull = goal - potential - adaptation - sag
-                if potential > _NO_SODIUM_MV:
+                if potential > no_sodium:
                     pull += _SHARPNESS_MV * math.exp((potential - _THRESHOLD_MV) / _SHARPNESS_MV)
                 potential += pace * pull
             trace.append(potential)

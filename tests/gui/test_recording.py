@@ -12,7 +12,7 @@ def test_edit_a_protocol_run_it_and_harvest_the_cell(make_operator, qtbot):
     window, control = operator.window, operator.window.pipette
     panel = window.findChild(RecordPanel)
     window.show_dock("Record")
-    assert operator.command("Record").refusal == "No cell is attached"
+    assert operator.command("Run protocol").refusal == "No cell is attached"
     bench = attach_cell(Bench(window.station))
 
     operator.menu("Recording protocols…")
@@ -32,7 +32,7 @@ def test_edit_a_protocol_run_it_and_harvest_the_cell(make_operator, qtbot):
     assert load_config(user_config_path()).patching.recording.current_steps.sweeps == 3
 
     panel.protocol.setCurrentText("Membrane test")
-    operator.press("Record", within=panel)
+    operator.press("Run protocol", within=panel)
     operator.wait(lambda: "02.h5: 1 sweep, complete" in panel.state.text())
     operator.wait(lambda: control.patcher.status().phase is Phase.WHOLE_CELL)
     panel.leaving.activated.emit(2)

@@ -36,6 +36,17 @@ def test_the_nucleus_reaches_the_tube_whose_id_is_in_the_diary(harvesting):
         bench.patcher.desk.set_tube(" a1")
 
 
+def test_a_thin_neck_is_not_taken_for_a_reseal(make_bench):
+    harvest = QUICK_HARVEST | {"mode": "nucleus", "beyond_um": 20}
+    bench = attach_cell(make_bench({"patching": {"harvest": harvest}}, pinches_at_um=28.0))
+    patch, resealed = bench.truth.patch, []
+    bench.during(
+        Phase.RETRACT, lambda: resealed.append(patch.resealed) or bench.cancel.cancel("stop"), after_s=0
+    )
+    bench.patch(phase=Phase.ACCESS)
+    assert resealed == [True]
+
+
 @pytest.mark.parametrize("traits", [{"nucleus_after_mbar_s": float("inf")}, {"safe_pull_um_s": 0.05}])
 def test_a_nucleus_that_stays_or_tears_off_is_not_claimed(harvesting, traits):
     bench = harvesting("nucleus", **traits)

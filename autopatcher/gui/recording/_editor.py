@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QVBoxLayout, QWidget
 
-from autopatcher.app import Config, save_config, user_config_path
+from autopatcher.app import save_config, user_config_path
 from autopatcher.core import ClampMode, InputError
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._widgets import column, label, row
@@ -30,11 +30,9 @@ class ProtocolEditor(QWidget):
         for key, form in self.forms.items():
             form.search.hide()
             self.tabs.addTab(form, self._saved[key].name)
-        picture = column(self.preview, self.summary)
-        self.preview.setMinimumHeight(340)
         halves = QSplitter(Qt.Orientation.Horizontal)
         halves.addWidget(self.tabs)
-        halves.addWidget(picture)
+        halves.addWidget(column(self.preview, self.summary))
         halves.setSizes([620, 440])
         run = window.button(
             "Run on the cell",
@@ -103,7 +101,7 @@ class ProtocolEditor(QWidget):
         """Allowed with a cell attached, unlike other settings: a running recording keeps its own copy."""
         window, protocols = self._window, {key: form.value() for key, form in self.forms.items()}
         changes = {key: protocol.model_dump() for key, protocol in protocols.items()}
-        config: Config = window.station.config.changed({"patching": {"recording": changes}}, "The protocols")
+        config = window.station.config.changed({"patching": {"recording": changes}}, "The protocols")
 
         def job(*_: object) -> None:
             save_config(config, user_config_path())

@@ -30,9 +30,11 @@ class RecordPanel(QWidget):
         self._warned = False
         self.protocol, self.leaving, self.tube_id = QComboBox(), QComboBox(), QLineEdit()
         self.traces, self.health, self.state = Traces(), label(wrap=True), label(role="muted", wrap=True)
-        self.protocol.addItem("The automatic protocols")
+        self.protocol.addItem("All automatic")
         for key, protocol in self._settings.protocols().items():
             self.protocol.addItem(protocol.name, key)
+        self.protocol.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.protocol.setMinimumContentsLength(12)
         self.leaving.addItems(list(_LEAVING.values()))
         self.leaving.activated.connect(self._choose_leaving)
         self.leaving.setToolTip("For this session. The lasting choice is the setting patching.harvest.mode")
@@ -50,7 +52,7 @@ class RecordPanel(QWidget):
 
     def _lay_out(self) -> None:
         window = self._window
-        run = window.button("Record", self._run, why_not=self._why_not_run, role="primary")
+        run = window.button("Run protocol", self._run, why_not=self._why_not_run, role="primary")
         end = window.button(
             "End", lambda: self._desk.ending.set(), why_not=self._why_not_end, tip="After this sweep"
         )

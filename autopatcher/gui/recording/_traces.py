@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt5.QtWidgets import QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QSizePolicy, QVBoxLayout, QWidget
 
 from autopatcher.core import Vector
 from autopatcher.gui._plots import plot
@@ -24,6 +24,7 @@ class Traces(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.plot = plot(bottom="s")
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.plot)
@@ -33,5 +34,5 @@ class Traces(QWidget):
         self.plot.clear()
         self.plot.setLabel("left", unit)
         for number, (times_s, values) in enumerate(curves, 1):
-            self.plot.plot(times_s, values, pen=pg.mkPen(BLUE if number == len(curves) else f"{MUTED}90"))
+            self.plot.plot(times_s, values, pen=pg.mkPen(BLUE if number == len(curves) else MUTED))
         self.plot.enableAutoRange()

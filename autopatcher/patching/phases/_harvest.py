@@ -29,10 +29,9 @@ class HarvestSettings(Settings):
     nucleus_limit_s: float = ranged(90.0, 1, 900, "How long to wait for the nucleus")
     nucleus_access_ratio: float = ranged(2.0, 1.1, 20, "The nucleus is there when access has risen this much")
     speed_um_s: float = ranged(0.2, 0.02, 1, "Of the withdrawal")
-    min_um: float = ranged(20.0, 0, 100, "Withdraw at least this far")
-    max_um: float = ranged(60.0, 5, 200, "Give up resealing this far out")
-    resealed_mohm: float = ranged(500.0, 100, 5000, "Above this, with no cell's transient, it has resealed")
-    resealed_s: float = ranged(5.0, 0.5, 60, "It must stay there this long")
+    resealed_mohm: float = ranged(500.0, 100, 5000, "Above this, with no cell's transient, it looks resealed")
+    beyond_um: float = ranged(20.0, 0, 100, "It must look so for this much further: a thin neck does too")
+    max_um: float = ranged(60.0, 5, 200, "Give up if it does not look resealed this far out")
 
 
 def leaving_of(attempt: Attempt, settings: HarvestSettings) -> Leaving:
@@ -91,15 +90,14 @@ def reseal(attempt: Attempt, settings: HarvestSettings) -> PhaseEnd:
 
 def _creep_back(attempt: Attempt, settings: HarvestSettings) -> tuple[bool, str]:
     rest_s = _STEP_UM / settings.speed_um_s - _STEP_UM / _STEP_SPEED_UM_S
-    before_mohm, pauses = 0.0, 0
+    before_mohm, pauses, open_until_um = 0.0, 0, attempt.withdrawn_um
     while not _is_torn(levels := attempt.measure(rest_s)):
-        far_enough = attempt.withdrawn_um >= min(settings.min_um, settings.max_um)
-        if far_enough and _is_closed(levels, settings):
-            levels = attempt.measure(settings.resealed_s)
-            if _is_closed(levels, settings):
-                return True, f"resealed at {levels.total_mohm:.0f} MΩ,"
-        if attempt.withdrawn_um >= settings.max_um:
-            return False, f"still {levels.total_mohm:.0f} MΩ,"
+        if levels.whole_cell or levels.total_mohm < settings.resealed_mohm:
+            open_until_um = attempt.withdrawn_um
+            if open_until_um >= settings.max_um:
+                return False, f"still {levels.total_mohm:.0f} MΩ,"
+        elif attempt.withdrawn_um - open_until_um >= settings.beyond_um:
+            return True, f"resealed at {levels.total_mohm:.0f} MΩ,"
         if levels.total_mohm < _SLIPPING * before_mohm and pauses < _MOST_PAUSES:
             # A falling resistance is the start of a tear: let the membrane catch up.
             pauses += 1
@@ -112,7 +110,3 @@ def _creep_back(attempt: Attempt, settings: HarvestSettings) -> tuple[bool, str]
 
 def _is_torn(levels: Levels) -> bool:
     return not levels.whole_cell and levels.total_mohm < _OPEN_TIP_MOHM
-
-
-def _is_closed(levels: Levels, settings: HarvestSettings) -> bool:
-    return not levels.whole_cell and levels.total_mohm > settings.resealed_mohm

@@ -94,6 +94,7 @@ def test_an_error_is_a_line_and_later_commands_still_run(sender, command, error)
 
 def test_older_versions_answer_without_a_prefix(serve):
     sender = Sender(serve(quirks=Quirks(bare_answers=True)))
+    sender.rig._patchmaster.acquisition.data_file = None
     assert sender.ask("GetParameters DataFile") == ['GetParameters ""']
 
 
