@@ -10,7 +10,7 @@ from autopatcher.diary import Session
 from autopatcher.patching import Outcome, Phase, Target
 from autopatcher.rig import TipCondition
 from autopatcher.sim import SimulatedAmplifier, SimulatedCamera, SimulatedDaq, SimulatedPositioner
-from tests.bench import soma
+from tests.bench import QUICK_HARVEST, attach_cell, soma
 from tests.emulated import BRISK, SHALLOW_UM
 
 DEEP_UM = (10.0, 5.0, -60.0)
@@ -25,10 +25,17 @@ MOMENTS_S = {
     Phase.SEAL: 1.0,
     Phase.BREAK_IN: 1.7,
     Phase.ACCESS: 0.1,
+    Phase.RECORD: 0.5,
     Phase.WHOLE_CELL: 0.1,
+    Phase.HARVEST: 1.0,
+    Phase.RESEAL: 1.0,
     Phase.RETRACT: 0.2,
+    Phase.EXPEL: 3.0,
     Phase.CLEAN: 3.0,
 }
+HARVESTING = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
+IN_WHOLE_CELL = (Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL, Phase.RETRACT, *HARVESTING)
+FIRST_PHASE = dict.fromkeys(IN_WHOLE_CELL, Phase.ACCESS) | {Phase.CLEAN: Phase.CLEAN}
 
 
 def silence(patch, kind, *methods, spared=""):
@@ -95,24 +102,30 @@ NAMES = {
 def bench_for(make_bench, phase):
     place_um = DEEP_UM if phase is Phase.AVOID else SHALLOW_UM
     cells = [soma(0, place_um)] + [soma(1, OBSTACLE_UM, 6.0)] * (phase is Phase.AVOID)
-    bench = make_bench(BRISK, cells=cells, growth_per_s=3.0)
+    protocol = BRISK["patching"] | {
+        "recording": {"enabled": phase is Phase.RECORD},
+        "harvest": QUICK_HARVEST | {"mode": "cytoplasm" if phase in HARVESTING else "retract", "max_um": 5},
+        "expel": {"rounds": 1, "pressure_s": 0.5},
+    }
+    bench = make_bench(BRISK | {"patching": protocol}, cells=cells, growth_per_s=3.0)
+    bench.patcher.desk.set_tube("A1")
     bench.target = Target(place_um)
     bench.station.hardware = SimpleNamespace(reconnect=lambda: None)
-    return bench
+    return attach_cell(bench) if phase in IN_WHOLE_CELL else bench
 
 
 def standing_faults(bench):
     return [str(fault) for fault in (*bench.rig.faults.values(), bench.pipette.stale_reason()) if fault]
 
 
-@pytest.mark.parametrize("phase", MOMENTS_S)
+@pytest.mark.parametrize("phase", Phase)
 @pytest.mark.parametrize("fault", NAMES)
 def test_a_lost_device_is_named_and_the_rig_is_safe_and_goes_on_after_reconnecting(make_bench, fault, phase):
     bench, struck, raised = bench_for(make_bench, phase), [], []
     with pytest.MonkeyPatch.context() as patch:
         bench.during(phase, lambda: struck.append(fault(bench, patch)), MOMENTS_S[phase])
         try:
-            result = bench.patch(phase=Phase.CLEAN if phase is Phase.CLEAN else Phase.BATH)
+            result = bench.patch(phase=FIRST_PHASE.get(phase, Phase.BATH))
         except AutopatcherError as error:
             raised.append(str(error))
         assert struck and bench.patcher.status().phase is None
@@ -130,7 +143,8 @@ def test_a_lost_device_is_named_and_the_rig_is_safe_and_goes_on_after_reconnecti
     bench.clock.sleep(0.5)
     assert not standing_faults(bench) and -5 < bench.true_mbar < 35
     assert_diary_is_whole(bench, attempts=int(phase is not Phase.CLEAN))
-    bench.patch(phase=Phase.CLEAN if phase is Phase.CLEAN else Phase.RETRACT)
+    away = not bench.rig.chamber.contains(bench.motion.tip_um())
+    bench.patch(phase=Phase.CLEAN if phase is Phase.CLEAN else Phase.EXPEL if away else Phase.RETRACT)
     assert not bench.motion.in_tissue() and bench.pipette.condition is not TipCondition.DETERGENT
     assert not bench.truth.glass.broken
 

@@ -34,6 +34,7 @@ def test_a_rig_is_loaded_checked_corrected_and_started(emulation, operator, tmp_
     operator.press("Load a rig's settings…", tmp_path / "r.toml")
     operator.press("Find ports and boards")
     operator.wait(lambda: "Serial ports" in panel.found.text() and panel.steps.rows)
+    assert panel.form.isVisible() and panel.form.value() == emulation.config.hardware
     panel.tabs.setCurrentIndex(1)
     operator.press("Check the devices")
     operator.wait(lambda: operator.button("Check the devices").isEnabled())

@@ -71,9 +71,10 @@ class SetUpPanel(QWidget):
             button("Find ports and boards", self._find),
             None,
         )
-        page = column(actions, self.found, margin=6)
-        if isinstance(layout := page.layout(), QVBoxLayout):
-            layout.addWidget(self.form, 1)
+        page = QWidget()
+        layout = QVBoxLayout(page)
+        for part, stretch in ((actions, 0), (self.found, 0), (self.form, 1)):
+            layout.addWidget(part, stretch)
         return page
 
     def _checks_page(self, button: Callable[..., QWidget]) -> QWidget:
@@ -112,7 +113,9 @@ class SetUpPanel(QWidget):
         self.steps.show_rows((step.title,) for step in self.commissioning.steps())
 
     def _load(self, source: Path | str | None) -> None:
-        def show(config: Config) -> None:
+        def show(loaded: Config) -> None:
+            rig = {"hardware": loaded.hardware, "rig": loaded.rig, "files": loaded.files}
+            config = self.commissioning.config.model_copy(update=rig).changed({}, str(source))
             self.commissioning = Commissioning(config)
             self.form.show_settings(config.hardware)
             self._list_steps()

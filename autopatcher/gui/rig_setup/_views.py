@@ -12,7 +12,7 @@ from autopatcher.gui._widgets import column, label, row
 
 
 class CheckList(QScrollArea):
-    """Failures first, each with its whole advice."""
+    """Failures first, then the newest."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -25,13 +25,13 @@ class CheckList(QScrollArea):
             return
         self._shown = (checks, corrections)
         lines: list[QWidget] = [] if checks else [label("Nothing has been checked yet.", "muted")]
-        for check in sorted(checks, key=lambda check: check.ok):
+        for check in sorted(reversed(checks), key=lambda check: check.ok):
             lines.append(
                 label(f"{'✓' if check.ok else '✗'} {check.name}", "good" if check.ok else "error", wrap=True)
             )
             lines.append(label(check.detail, "muted" if check.ok else "", wrap=True))
         if corrections:
-            lines[:0] = [label("\n".join(["Corrected settings", *corrections]), "info", wrap=True)]
+            lines[:0] = [label("\n".join(["Corrected settings", *corrections]), "warning", wrap=True)]
         self.setWidget(column(*lines, None, margin=6))
 
 
