@@ -48,7 +48,7 @@ class Workstation:
             self.calibrations.apply_to(self.rig)
         for patcher in self.patchers:
             patcher.settings, patcher.detection = config.patching, config.detection
-        self.config, self.cells.settings = config, config.detector
+        self.config, self.cells.settings, self.cells.remote = config, config.detector, config.remote
         self.session.save_settings(self.rig.clock.now(), config_to_toml(config))
 
     def keep_calibrations(self, what: str) -> None:

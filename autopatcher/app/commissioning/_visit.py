@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import getitem
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from autopatcher.app._config import Config
 from autopatcher.app._hardware import Hardware, open_hardware
@@ -33,9 +31,7 @@ class Findings:
 
     def correct(self, key: Key, value: object) -> None:
         if (changed := with_setting(self.config, key, value)) != self.config:
-            before, after = (
-                reduce(getitem, key, each.model_dump(mode="json")) for each in (self.config, changed)
-            )
+            before, after = (_at(each.model_dump(mode="json"), key) for each in (self.config, changed))
             self.corrections.append(f"{'.'.join(map(str, key))}: {before} → {after}")
             self.config = changed
 
@@ -45,8 +41,12 @@ class Findings:
 
 def with_setting(config: Config, key: Key, value: object) -> Config:
     values = config.model_dump(mode="json")
-    reduce(getitem, key[:-1], values)[key[-1]] = value  # type: ignore[index]
+    _at(values, key[:-1])[key[-1]] = value
     return validate_settings(Config, values, "The measured value is not plausible")
+
+
+def _at(values: Any, key: Key) -> Any:
+    return _at(values[key[0]], key[1:]) if key else values
 
 
 def _nobody(question: Question, cancel: CancelToken) -> Answer:
