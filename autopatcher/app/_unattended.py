@@ -14,7 +14,7 @@ from autopatcher.rig import (
     update_tip_by_sight,
 )
 
-_FIELDS_ACROSS = 1.8
+_FIELDS_ACROSS = 1.7
 _REACH_UM = 420.0
 
 

@@ -60,6 +60,11 @@ class Follower:
             stack[middle], box_px, pixel_size_um, settings, pipette_mask=masks[middle]
         )
 
+        # A click may be a few µm off in focus, and that is no movement of the cell.
+        first = self._depth.update(stack, heights_um, (x_px, y_px), masks)
+        if first.bracketed:
+            self.track = CellTrack(((*target.position_um[:2], first.z_um),), target.radius_um)
+
     def look(self, cancel: CancelToken) -> None:
         """Follow the cell sideways."""
         z_um = self.track.position_um[2]
@@ -80,7 +85,7 @@ class Follower:
             seen = self._depth.update(stack, heights_um, self._view.to_pixel(self.track.position_um), masks)
             if seen.lost:
                 break
-            self._move_to((seen.x_px, seen.y_px), self.track.trail_um[0][2] + seen.shift_um)
+            self._move_to((seen.x_px, seen.y_px), seen.z_um)
             if self.track.lost:
                 break
             self._boundary.expect_at(seen.x_px, seen.y_px)
@@ -107,7 +112,7 @@ class Follower:
         count, step_um = self._settings.depth_planes, self._settings.depth_step_um
         heights_um = (self.track.position_um[2] + (np.arange(count) - count // 2) * step_um).tolist()
         with self._microscope.reserved(cancel):
-            self._microscope.move_to((*self._view.centre_um[:2], heights_um[0]), cancel)
+            self._microscope.move_to((*self._view.centre_um[:2], self.track.position_um[2]), cancel)
             stack = self._microscope.acquire_stack(heights_um[0], heights_um[-1], step_um, cancel)
         return stack.pixels, heights_um, [self._mask(z_um) for z_um in heights_um]
 

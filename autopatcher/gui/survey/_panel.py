@@ -14,7 +14,7 @@ from autopatcher.gui.survey._map import SurveyMap
 from autopatcher.patching import Candidate, RankedCell, Region, tile_centres_um
 
 _ORDERS = {"best": "Best first", "spread": "Spread evenly"}
-_FIELDS_ACROSS = 1.75
+_FIELDS_ACROSS = 1.7
 _MOST_ROWS = 500
 
 
