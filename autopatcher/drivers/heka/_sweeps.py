@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from autopatcher.core import CancelToken, ClampMode, InputError, Vector, atomic_write
+from autopatcher.core import CancelToken, ClampMode, InputError, Vector, atomic_write, vector
 from autopatcher.devices import DeviceError, Stimulus
 from autopatcher.drivers.heka._patchmaster import PatchMaster
 from autopatcher.drivers.heka._settings import HekaSettings
@@ -140,4 +140,4 @@ def _read_samples(path: Path, trace: _StoredTrace, stimulus: Stimulus) -> Vector
     samples = np.fromfile(path, trace.sample_type, count, offset=trace.offset)
     if len(samples) < count:
         raise ValueError("the file ends before it does; let PatchMaster write after each sweep")
-    return samples.astype(float) * trace.scale
+    return vector(samples) * trace.scale

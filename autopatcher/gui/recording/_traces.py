@@ -34,5 +34,7 @@ class Traces(QWidget):
         self.plot.clear()
         self.plot.setLabel("left", unit)
         for number, (times_s, values) in enumerate(curves, 1):
-            self.plot.plot(times_s, values, pen=pg.mkPen(BLUE if number == len(curves) else MUTED))
+            pen = pg.mkPen(BLUE if number == len(curves) else MUTED)
+            # Without antialiasing Qt leaves gaps in a quiet baseline.
+            self.plot.plot(times_s, values, pen=pen, antialias=True)
         self.plot.enableAutoRange()
