@@ -10,6 +10,7 @@ from autopatcher.app._config import (
     save_config,
 )
 from autopatcher.app._controller import Controller, Notice
+from autopatcher.app._detection import CellDetection
 from autopatcher.app._emulation import Emulation, emulate_rig
 from autopatcher.app._headless import RunReport, run_session
 from autopatcher.app._home import home_folder, save_user_config, sessions_folder, user_config_path
@@ -24,6 +25,7 @@ from autopatcher.app._workstation import Workstation
 
 __all__ = [
     "Calibrations",
+    "CellDetection",
     "Config",
     "Controller",
     "Emulation",

@@ -10,6 +10,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Table
 
 from autopatcher.app._hardware_settings import HardwareSettings
+from autopatcher.app._remote_detection import RemoteSettings
 from autopatcher.core import (
     InputError,
     Settings,
@@ -45,6 +46,7 @@ class Config(Settings):
     detection: DetectionSettings = Field(default_factory=DetectionSettings)
     rig: RigSettings = Field(default_factory=RigSettings)
     detector: DetectorSettings = Field(default_factory=DetectorSettings)
+    remote: RemoteSettings = Field(default_factory=RemoteSettings)
     features: FeatureSettings = Field(default_factory=FeatureSettings)
     cell_types: CellTypeSettings = Field(default_factory=CellTypeSettings)
     files: FileSettings = Field(default_factory=FileSettings)

@@ -31,6 +31,7 @@ class Controller:
     def __init__(self, station: Workstation) -> None:
         self.station = station
         self._notices: deque[Notice] = deque(maxlen=100)
+        station.cells.listeners.append(self.tell)
         self._lanes: list[Lane] = []
         self._stop_lane = Lane("stop", self.report)
         self.live = LiveCamera(station.rig.microscope)

@@ -54,6 +54,7 @@ def run_session(
     results: list[AttemptResult] = []
     cut_short = None
     with stop_on_signals(cancel.cancel), open_workstation(config, clock, folder, tissue) as station:
+        station.cells.listeners.append(progress)
         station.note("targets", source)
         progress(f"{station.session.description}. Targets are {source}.")
         try:

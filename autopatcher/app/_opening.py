@@ -43,7 +43,7 @@ def open_workstation(
             hardware = opened.enter_context(open_hardware(config.hardware, clock))
             devices = hardware.devices
         session = opened.enter_context(_new_session(config, clock, folder, tissue))
-        rig, cells = Rig(devices, clock, config.rig), CellDetection(config.detector)
+        rig, cells = Rig(devices, clock, config.rig), CellDetection(config.detector, config.remote)
         patchers = [
             Patcher(rig, pipette, session, config.patching, config.detection, cells)
             for pipette in rig.pipettes
@@ -52,6 +52,7 @@ def open_workstation(
         station = Workstation(
             config, rig, session, patchers, simulation, calibrations, cells, hardware, kept_in
         )
+        cells.listeners.append(lambda text: station.note("detector", text))
         calibrations.apply_to(rig)
         if simulation is not None:
             simulation.set_up(rig)

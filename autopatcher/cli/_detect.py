@@ -1,14 +1,14 @@
 """`autopatcher detect`: the cells in an image or a focus stack."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from autopatcher.cli._options import PixelSizeOption
-from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
-from autopatcher.core import InputError, validate_settings
+from autopatcher.cli._output import ConfigOption, JsonFlag, print_json, print_table, progress
+from autopatcher.core import CancelToken, InputError, validate_settings
 
 
 def detect(
@@ -20,23 +20,30 @@ def detect(
     merge_overlap: Annotated[
         float | None, typer.Option(help="Overlap from which boxes on neighbouring planes are one cell.")
     ] = None,
+    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the cell bodies in a DIC image or focus stack."""
+    from autopatcher.app import CellDetection, load_config
     from autopatcher.io.images import read_stack
-    from autopatcher.vision.cells import DetectorSettings, load_detector
+    from autopatcher.vision.cells import DetectorSettings
 
-    options = {"threshold": threshold, "merge_overlap": merge_overlap}
+    options = {"threshold": threshold, "merge_overlap": merge_overlap, "model_path": model and str(model)}
     given = {name: value for name, value in options.items() if value is not None}
-    settings = validate_settings(DetectorSettings, given, "The command line")
+    base = load_config(config)
+    settings = validate_settings(DetectorSettings, dict(base.detector) | given, "The command line")
     stack = read_stack(path)
     pixel_size_um = stack.pixel_size_um if pixel_size is None else pixel_size
     if pixel_size_um is None:
         raise InputError(f"{path} does not store its pixel size: give --pixel-size in µm per pixel.")
     z_step_um = (stack.z_step_um or None) if z_step is None else z_step
-    detector = load_detector(model)
+    detection = CellDetection(settings, base.remote)
+    detection.listeners.append(progress)
+    detection.detector()  # A bad model is refused by its own name, not the image's.
     try:
-        cells = detector.detect(stack.pixels, pixel_size_um, z_step_um, settings)
+        cells = detection.find(
+            replace(stack, pixel_size_um=pixel_size_um, z_step_um=z_step_um), CancelToken()
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     reason = None if cells else f"Nothing in {path} scores {settings.threshold:g} or more as a cell."

@@ -85,6 +85,10 @@ class ImageView(QWidget):
         self._magnification, self._pan = 1.0, QPointF()
         self.update()
 
+    def zoom_by(self, factor: float, x_px: float, y_px: float) -> None:
+        """Keep this pixel where it is."""
+        self._zoom_about(self.to_screen(x_px, y_px), factor)
+
     def to_screen(self, x_px: float, y_px: float) -> QPointF:
         rect, zoom = self._placement()
         return rect.topLeft() + QPointF(x_px + 0.5, y_px + 0.5) * zoom

@@ -6,12 +6,15 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 from autopatcher.core import InputError
 from autopatcher.io import read_text
+from autopatcher.io.labels._marks import LabelSet, Mark
+from autopatcher.io.labels._native import write_text
 
 _LABEL_FOLDERS = ("voc", "annotations")
+_CORNERS = ("xmin", "ymin", "xmax", "ymax")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
 
 
@@ -28,16 +31,57 @@ class Box:
 
 def read_voc(path: Path) -> list[Box]:
     """The boxes in file order, with their numbers as written."""
+    return _boxes(_root(path), path)
+
+
+def read_voc_labels(path: Path) -> LabelSet:
+    root = _root(path)
+    marks = tuple(Mark.box((box.x0, box.y0, box.x1, box.y1), box.label) for box in _boxes(root, path))
+    size = None
+    with suppress(ValueError, OverflowError):  # Many tools leave it out, or write 0.
+        width, height = (
+            int(float(root.findtext(f"{{*}}size/{{*}}{side}", ""))) for side in ("width", "height")
+        )
+        size = (width, height) if width > 0 and height > 0 else None
+    annotator = root.findtext("{*}owner/{*}name", "").strip()
+    return LabelSet(marks, root.findtext("{*}filename", "").strip(), size, annotator=annotator)
+
+
+def write_voc(labels: LabelSet, path: Path) -> None:
+    """One plane's boxes, in whole pixels, which is all that most readers take."""
+    root = Element("annotation")
+    _fill(root, filename=labels.image)
+    _fill(SubElement(root, "owner"), name=labels.annotator)
+    if labels.size_px:
+        _fill(SubElement(root, "size"), width=labels.size_px[0], height=labels.size_px[1], depth=1)
+    for mark in labels.marks:
+        item = SubElement(root, "object")
+        _fill(item, name=mark.label, pose="Unspecified", truncated=0, difficult=0)
+        _fill(SubElement(item, "bndbox"), **dict(zip(_CORNERS, map(round, mark.bounds), strict=True)))
+    indent(root)
+    write_text(path, tostring(root, encoding="unicode") + "\n")
+
+
+def _fill(parent: Element, **children: object) -> None:
+    for tag, value in children.items():
+        SubElement(parent, tag).text = re.sub(r"[\x00-\x1f]", " ", str(value))
+
+
+def _root(path: Path) -> Element:
     from defusedxml import DefusedXmlException, ElementTree
 
     try:
-        root = ElementTree.fromstring(_decoded(Path(path)).strip())
+        root: Element = ElementTree.fromstring(_decoded(Path(path)).strip())
     except ParseError as error:
         raise InputError(f"{path} is not well-formed XML: {error}") from error
     except DefusedXmlException as error:
         raise InputError(f"{path} declares XML entities, which a VOC file may not.") from error
     if (tag := root.tag.rpartition("}")[2]) != "annotation":
         raise InputError(f"{path} is not a Pascal VOC file: it starts with <{tag}>, not <annotation>.")
+    return root
+
+
+def _boxes(root: Element, path: Path) -> list[Box]:
     return [_box(item, f"{path}, object {n}") for n, item in enumerate(root.findall("{*}object"), start=1)]
 
 
@@ -52,7 +96,7 @@ def _decoded(path: Path) -> str:
 
 
 def _box(item: Element, where: str) -> Box:
-    x0, y0, x1, y1 = (_coordinate(item, name, where) for name in ("xmin", "ymin", "xmax", "ymax"))
+    x0, y0, x1, y1 = (_coordinate(item, name, where) for name in _CORNERS)
     label = item.findtext("{*}name", "").strip()
     return Box(min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1), label)
 
@@ -73,15 +117,15 @@ def find_voc(image_path: Path) -> Path | None:
     here = image_path.parent
     folders = [here]
     for parent in (here, here.parent):
-        folders += [entry for entry in _entries(parent) if entry.name.lower() in _LABEL_FOLDERS]
+        folders += [entry for entry in entries(parent) if entry.name.lower() in _LABEL_FOLDERS]
     for folder in folders:
-        for entry in _entries(folder):
+        for entry in entries(folder):
             if entry.stem == image_path.stem and entry.suffix.lower() == ".xml" and entry.is_file():
                 return entry
     return None
 
 
-def _entries(folder: Path) -> list[Path]:
+def entries(folder: Path) -> list[Path]:
     try:
         return sorted(folder.iterdir())
     except OSError:

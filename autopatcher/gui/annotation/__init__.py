@@ -1,0 +1,1 @@
+"""The tool windows in which cells are labelled and the detector is trained."""
