@@ -25,7 +25,7 @@ class CheckList(QScrollArea):
             return
         self._shown = (checks, corrections)
         lines: list[QWidget] = [] if checks else [label("Nothing has been checked yet.", "muted")]
-        for check in sorted(checks[::-1], key=lambda check: check.ok):
+        for check in sorted(checks, key=lambda check: not check.ok)[::-1]:
             lines.append(
                 label(f"{'✓' if check.ok else '✗'} {check.name}", "good" if check.ok else "error", wrap=True)
             )
