@@ -47,7 +47,8 @@ CREATE TABLE session (
     program_version TEXT NOT NULL, revision INTEGER NOT NULL DEFAULT 0
 );
 INSERT INTO "session" VALUES('2024-03-05T09:00:00',1,'','0.1.0',9);
-CREATE TABLE slices (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, details TEXT NOT NULL);
+CREATE TABLE slices (id INTEGER PRIMARY KEY, first_attempt INTEGER NOT NULL, details TEXT NOT NULL);
+INSERT INTO "slices" VALUES(1,1,'{"donor__age":"P56"}');
 CREATE TABLE settings (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, toml TEXT NOT NULL);
 INSERT INTO "settings" VALUES(1,0.0,'');
 CREATE INDEX readings_by_attempt ON readings (attempt_id) WHERE attempt_id IS NOT NULL;
