@@ -70,14 +70,23 @@ class Detector:
     def read(self, section: Section, box: Box) -> Image:
         """A box as the uint16 pixels that `find` takes."""
         grey = self.stain.grey(section.resampled(box, self.settings.grid_um))
-        return (grey * _GREY_STEPS + 0.5).astype(np.uint16)
+        pixels: Image = (grey * _GREY_STEPS + 0.5).astype(np.uint16)
+        return pixels
 
     def find(self, pixels: Image, tile: Box) -> TileResult:
         """`pixels` are those of `region(tile)`."""
-        return self.find_bodies(pixels, tile)[0]
+        return self._find(pixels, tile)[0]
 
     def find_bodies(self, pixels: Image, tile: Box) -> tuple[TileResult, Image]:
         """Also gives the bodies in `region(tile)`: i + 1 for the neuron in row i, else 0."""
+        result, bodies, numbers = self._find(pixels, tile)
+        rows = np.zeros(bodies.max() + 1, np.int32)
+        rows[numbers] = np.arange(1, len(numbers) + 1)
+        region_bodies = np.zeros(pixels.shape, np.int32)
+        region_bodies[self._context(tile).slices_in(self.region(tile))] = rows[bodies]
+        return result, region_bodies
+
+    def _find(self, pixels: Image, tile: Box) -> tuple[TileResult, Image, Image]:
         from autopatcher.histology.detection._measures import measure
         from autopatcher.histology.detection._watershed import segment
 
@@ -99,11 +108,7 @@ class Detector:
         points = centroids + context[:2] if settings.method == "minima" else points[numbers - 1]
         neurons = Neurons(self._positions(points) | measures | {"score": seeds.scores[numbers - 1]})
         focus = block_focus(relative, tile.slices_in(context), settings.grid_um)
-        rows = np.zeros(len(seeds.points) + 1, np.int32)
-        rows[numbers] = np.arange(1, len(numbers) + 1)
-        region_bodies = np.zeros(pixels.shape, np.int32)
-        region_bodies[inner] = rows[bodies]
-        return TileResult(tile, neurons, focus), region_bodies
+        return TileResult(tile, neurons, focus), bodies, numbers
 
     def _seeds(self, relative: Image, diffused: Image) -> Seeds:
         if self.settings.method == "network":

@@ -73,8 +73,8 @@ class LabelledImage:
             return Score(int(hits), len(found_px), int(labelled))
         if self.points_px is None:
             raise InputError("A labelled image needs outlines or points.")
-        hits = _matches(found_px, self.points_px, self.tolerance_um / self.pixel_size_um)
-        return Score(int(hits), len(found_px), len(self.points_px))
+        matches = _matches(found_px, self.points_px, self.tolerance_um / self.pixel_size_um)
+        return Score(matches, len(found_px), len(self.points_px))
 
 
 def _matches(first: Image, second: Image, distance: float) -> int:

@@ -41,7 +41,7 @@ def build(weights: Mapping[str, Image] | None) -> CentreNetwork:
     network = CentreNetwork()
     if weights is not None:
         network.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
-    return network.to(memory_format=torch.channels_last)  # type: ignore[call-overload, no-any-return]
+    return network.to(memory_format=torch.channels_last)
 
 
 def _for_inference(weights: Mapping[str, Image]) -> CentreNetwork:

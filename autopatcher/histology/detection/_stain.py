@@ -36,7 +36,8 @@ class Stain:
     white: float = _STANDARD_WHITE
 
     def grey(self, pixels: Image) -> Image:
-        grey: Image = np.clip(pixels * np.float32(self.gain) + np.float32(self.offset), 0, 255)
+        grey: Image = pixels * np.float32(self.gain) + np.float32(self.offset)
+        np.clip(grey, 0, 255, out=grey)
         return grey
 
 
@@ -54,7 +55,8 @@ def background_reach_px(settings: DetectionSettings) -> int:
 
 def density(grey: Image, settings: DetectionSettings) -> Image:
     """Optical density over the local background, which is the image with its dark spots closed."""
-    light = np.log(grey + np.float32(_STRAY_LIGHT))
+    light = grey + np.float32(_STRAY_LIGHT)
+    np.log(light, out=light)
     coarse = np.ascontiguousarray(blurred(light, 1.5)[_COARSE // 2 :: _COARSE, _COARSE // 2 :: _COARSE])
     if not coarse.size:
         return np.zeros_like(light)
@@ -62,7 +64,7 @@ def density(grey: Image, settings: DetectionSettings) -> Image:
     closed = cv2.morphologyEx(coarse, cv2.MORPH_CLOSE, np.ones((window, window), np.uint8))
     smooth = np.pad(cv2.blur(closed, (window // 3 | 1,) * 2), (0, 1), mode="edge")
     background = cv2.resize(smooth, None, fx=_COARSE, fy=_COARSE, interpolation=cv2.INTER_LINEAR)
-    excess: Image = background[: grey.shape[0], : grey.shape[1]] - light
+    excess: Image = np.subtract(background[: grey.shape[0], : grey.shape[1]], light, out=light)
     return excess
 
 
@@ -75,7 +77,8 @@ def standard_grey(grey: Image, relative: Image, settings: DetectionSettings) -> 
     """What is diffused: the section as it would look evenly lit and well stained, from its `contrast`."""
     if settings.method == "published":
         return grey
-    standard: Image = np.float32(_STANDARD_WHITE) * np.exp(np.float32(-_STANDARD_DENSITY) * relative)
+    standard: Image = relative * np.float32(-_STANDARD_DENSITY) + np.float32(math.log(_STANDARD_WHITE))
+    np.exp(standard, out=standard)
     return standard
 
 
@@ -89,7 +92,9 @@ def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelT
     stain = replace(stain, strength=max(float(pooled[pooled >= otsu(pooled)].mean()), _WEAKEST_STAIN))
     diffused = _pooled(
         [
-            diffuse(standard_grey(grey, excess / stain.strength, settings), settings.grid_um, settings)
+            diffuse(standard_grey(grey, excess / stain.strength, settings), settings.grid_um, settings)[
+                ::2, ::2
+            ]
             for grey, excess in zip(greys, densities, strict=True)
         ]
     )

@@ -47,7 +47,8 @@ def _targets(outlines: Image, pixel_size_um: float) -> list[Image]:
         means: Image = (np.bincount(outlines.ravel(), values.ravel()) / areas)[outlines]
         return means
 
-    dy, dx = (axis - cell_mean(axis) for axis in np.indices(outlines.shape))
+    y, x = np.mgrid[: outlines.shape[0], : outlines.shape[1]]
+    dy, dx = y - cell_mean(y), x - cell_mean(x)
     xx, xy, yy = cell_mean(dx * dx) + 1, cell_mean(dx * dy), cell_mean(dy * dy) + 1
     spread = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     body = (outlines > 0).astype(np.float32)
@@ -119,7 +120,7 @@ def train(
         loss = 4 * cross_entropy(maps[:, 0], wanted[:, 0]) + 0.5 * cross_entropy(maps[:, 1], wanted[:, 1])
         loss = loss + (wanted[:, 1] * (maps[:, 2] - wanted[:, 2]).abs()).mean()
         optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        loss.backward()
         optimiser.step()
         schedule.step()
         report(step + 1)

@@ -19,7 +19,7 @@ def read_network(path: Path | None = None) -> dict[str, Image]:
     try:
         if file.stat().st_size > _MAX_BYTES:
             raise InputError(f"{file} is too large to be a histology network.")
-        with safe_open(file, "numpy") as stored:  # type: ignore[no-untyped-call]
+        with safe_open(file, "numpy") as stored:
             if stored.metadata() != _FORMAT:
                 raise InputError(f"{file} is not a histology network of format version 1.")
             weights = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118

@@ -89,7 +89,7 @@ def test_two_workers_give_the_same_neurons_even_if_one_dies(slide, untiled):
         def die_in_the_next_task(dask_worker):
             from autopatcher.histology.detection import Detector
 
-            Detector.find_bodies = lambda *_: os._exit(1)
+            Detector._find = lambda *_: os._exit(1)
 
         client.run(die_in_the_next_task, workers=[victim])
         assert_same(detect_slide(slide, job).detection, untiled)
