@@ -28,7 +28,7 @@ def read_yolo(path: Path, size_px: tuple[int, int]) -> LabelSet:
 
 def _mark(line: str, classes: Sequence[str], size_px: tuple[int, int]) -> Mark:
     # Commas part the fields, unless they stand where decimal points would.
-    parted = "." in line or not re.search(r"[\s;]", line)
+    parted = re.search(r",\s", line) or not re.search(r"[\s;]", line)
     fields = line.replace(",", " " if parted else ".").replace(";", " ").split()
     index, *shares = map(float, fields)
     if index < 0 or not index.is_integer():
