@@ -14,6 +14,7 @@ from autopatcher.diary._records import (
     SettingsRecord,
 )
 from autopatcher.diary._session import Session
+from autopatcher.diary._slices import SliceDetails, SliceRecord
 
 __all__ = [
     "AttemptFields",
@@ -27,5 +28,7 @@ __all__ = [
     "ReadingRecord",
     "Session",
     "SettingsRecord",
+    "SliceDetails",
+    "SliceRecord",
     "export_csv",
 ]

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -24,9 +25,11 @@ _LONGEST_CELL = 32_767  # Excel spills a longer one into the next row
 
 def export_csv(session: Session, path: Path) -> None:
     """Write the session to `path`, which is replaced only once the new file has been read back."""
-    path = Path(path)
-    _refuse_session_file(session, path)
-    rows = [[_as_text(cell) for cell in row] for row in _tables(session)]
+    write_table(checked_target(session, path, ".csv"), _tables(session), decimals=3)
+
+
+def write_table(path: Path, table: Iterable[Iterable[_Cell]], decimals: int) -> None:
+    rows = [[_as_text(cell, decimals) for cell in row] for row in table]
     with atomic_write(path) as scratch:
         with scratch.open("w", encoding=_ENCODING, newline="") as file:
             csv.writer(file).writerows(rows)
@@ -35,13 +38,15 @@ def export_csv(session: Session, path: Path) -> None:
                 raise DiaryError(f"{path} was not written: what the disk gave back differs from the diary.")
 
 
-def _refuse_session_file(session: Session, path: Path) -> None:
-    target = path.resolve()
+def checked_target(session: Session, path: Path, suffix: str) -> Path:
+    """`path`, unless an export there could replace a part of a session."""
+    target = Path(path).resolve()
     if target.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a .csv file.")
+        raise InputError(f"{path} is a folder. Give the name of a {suffix} file.")
     inside = any(parent.exists() and parent.samefile(session.folder) for parent in target.parents)
-    if target.name.lower().startswith(DIARY_NAME) or (inside and target.suffix.lower() != ".csv"):
-        raise InputError(f"{path} could replace a session's own file. Choose another name, ending in .csv.")
+    if target.name.lower().startswith(DIARY_NAME) or (inside and target.suffix.lower() != suffix):
+        raise InputError(f"{path} could replace a session's own file. Choose a name ending in {suffix}.")
+    return Path(path)
 
 
 def _tables(session: Session) -> list[list[_Cell]]:
@@ -123,9 +128,9 @@ def _time_of_day(started: datetime, time_s: float | None) -> str | None:
     return None if time_s is None else f"{started + timedelta(seconds=time_s):%H:%M:%S}"
 
 
-def _as_text(cell: _Cell) -> str:
+def _as_text(cell: _Cell, decimals: int) -> str:
     if isinstance(cell, str):
         return _FORMULA_START.sub(r"\1'", _CONTROL_CHARACTERS.sub(" ", cell))[:_LONGEST_CELL]
     if cell is None or not math.isfinite(cell):
         return ""
-    return f"{cell:z.3f}".rstrip("0").rstrip(".")
+    return f"{cell:z.{decimals}f}".rstrip("0").rstrip(".")

@@ -27,6 +27,7 @@ from autopatcher.diary._records import (
     SettingsRecord,
 )
 from autopatcher.diary._rows import insert, storable_text, to_fields, update
+from autopatcher.diary._slices import SliceDetails, SliceRecord
 from autopatcher.io.images import ImageStack, write_stack
 
 _READING_FIELDS = tuple(field.name for field in dataclasses.fields(ReadingRecord))
@@ -103,6 +104,11 @@ class Session:
     def revision(self) -> int:
         """Grows with every change except a reading. Cheap enough to poll."""
         return int(self._database.query("SELECT revision FROM session")[0][0])
+
+    def last_time_s(self) -> float:
+        """The time of the latest event or reading."""
+        times = "SELECT max(time_s) AS latest FROM events UNION ALL SELECT max(time_s) FROM readings"
+        return float(self._database.query(f"SELECT coalesce(max(latest), 0) FROM ({times})")[0][0])
 
     def log_event(self, time_s: float, kind: str, text: str, attempt_id: int | None = None) -> None:
         self._insert("events", time_s=time_s, kind=kind, text=text, attempt_id=attempt_id)
@@ -198,6 +204,20 @@ class Session:
         return [
             LandmarkRecord(kind=LandmarkKind(fields.pop("kind")), **fields)
             for fields in self._select("landmarks")
+        ]
+
+    def save_slice(self, details: SliceDetails, first_attempt: int, slice_id: int | None = None) -> int:
+        """Add a slice, or correct the one numbered `slice_id`. Give its number."""
+        fields = {"first_attempt": first_attempt, "details": details.model_dump_json(exclude_defaults=True)}
+        if slice_id is None:
+            return self._insert("slices", **fields)
+        self._update("slices", slice_id, **fields)
+        return slice_id
+
+    def slices(self) -> list[SliceRecord]:
+        return [
+            SliceRecord(details=SliceDetails.model_validate_json(fields.pop("details")), **fields)
+            for fields in self._select("slices")
         ]
 
     def save_settings(self, time_s: float, toml: str) -> None:
