@@ -1,6 +1,7 @@
 """Readers and writers for images, recordings, tables and labels."""
 
 from autopatcher.io._resistance_log import LogRow, read_resistance_log
+from autopatcher.io._spreadsheet import spreadsheet_text
 from autopatcher.io._tables import Table, read_table
 from autopatcher.io._text import read_text
 
@@ -10,4 +11,5 @@ __all__ = [
     "read_resistance_log",
     "read_table",
     "read_text",
+    "spreadsheet_text",
 ]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from autopatcher.cli._export import export
 from autopatcher.core import InputError
 from autopatcher.diary import DiaryError, LandmarkKind, export_csv
-from autopatcher.diary._csv_export import _as_text
+from autopatcher.io import spreadsheet_text
 
 ORIGINAL_HEADER = (
     "StartDate,StartTime,TargetX,TargetY,TargetZ,TargetDepth,TargetDistance,FirstResistance,StartAPdistance,"

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from autopatcher.app.slides._runner import slide_pixel_size
 from autopatcher.core import Image, InputError, atomic_write
-from autopatcher.diary._csv_export import _as_text
 from autopatcher.histology.nucleoli import NUCLEOLUS_COLUMNS, Nucleoli
-from autopatcher.io import read_table
+from autopatcher.io import read_table, spreadsheet_text
 from autopatcher.io.slides import open_slide
 
 _MOST_PX = 8192**2
@@ -54,4 +53,6 @@ def write_nucleoli(path: Path, results: Mapping[Path, Nucleoli]) -> None:
         writer.writerow(["image", *NUCLEOLUS_COLUMNS])
         for image, result in results.items():
             for row in result.rows():
-                writer.writerow([_as_text(str(image)), *(round(row[name], 4) for name in NUCLEOLUS_COLUMNS)])
+                writer.writerow(
+                    [spreadsheet_text(str(image)), *(round(row[name], 4) for name in NUCLEOLUS_COLUMNS)]
+                )

@@ -146,7 +146,9 @@ def describe(
     found, squared = np.empty(len(x) + 1, np.int32), np.empty(len(x) + 1)
     dx, dy, distances = np.empty(most), np.empty(most), np.empty(most)
     for cell in range(first, end):
-        while (count := _gather(x, y, bands, starts, cell, radius, found, squared)) < most:
+        count = 0
+        while count < most:
+            count = _gather(x, y, bands, starts, cell, radius, found, squared)
             radius *= 1.2
         nearest, done = _order(squared[:count], squared), 0
         for rank in range(most):
