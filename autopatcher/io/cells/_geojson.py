@@ -4,12 +4,13 @@ import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from autopatcher.core import Image, InputError
 from autopatcher.io.cells._scale import FARTHEST_UM, known_pixel_size
+from autopatcher.io.labels import LabelSet
 from autopatcher.io.labels._native import read_json, write_text
 
 _FORMAT_VERSION = 1
@@ -31,6 +32,18 @@ class Annotations:
     outlines: tuple[Outline, ...] = ()
     points_um: Image = field(default_factory=lambda: np.empty((0, 2)))
     classes: tuple[str, ...] = ()
+
+    @classmethod
+    def of_labels(cls, labels: LabelSet, path: Path, pixel_size_um: float | None = None) -> Self:
+        """The accepted marks of the label file `path`. Points and boxes are cells."""
+        scale = known_pixel_size(labels.pixel_size_um if pixel_size_um is None else pixel_size_um, path)
+        regions = [mark for mark in labels.accepted if mark.shape == "outline"]
+        cells = [mark for mark in labels.accepted if mark.shape != "outline"]
+        return cls(
+            tuple(Outline(mark.label, (np.multiply(mark.points, scale),)) for mark in regions),
+            np.reshape([mark.centre for mark in cells], (-1, 2)) * scale,
+            tuple(mark.label for mark in cells),
+        )
 
 
 def read_geojson(path: Path, pixel_size_um: float | None = None) -> Annotations:
