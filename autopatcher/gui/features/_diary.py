@@ -63,7 +63,7 @@ class DiaryPanel(QWidget):
 
     def _lay_out(self) -> None:
         window = self._window
-        export = window.add_action("File", "Export the diary as CSV…", self._export, shortcut="Ctrl+E")
+        export = window.add_action("File/Export", "Diary as CSV…", self._export, shortcut="Ctrl+E")
         look = window.button(
             "Look at it",
             self._look,

@@ -1,0 +1,55 @@
+"""Slice details, the sweep and session browsers, and exports."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from autopatcher.diary import DiaryError
+from autopatcher.gui._window import MainWindow
+from autopatcher.gui.results._details import show_details
+from autopatcher.gui.results._diaries import EXPORTS, export, is_session
+from autopatcher.gui.results._sessions import browse_sessions
+from autopatcher.gui.results._sweeps import browse_file, browse_session
+
+_SUFFIXES = (".dat", ".abf", ".nwb", ".h5")
+
+
+def install(window: MainWindow) -> None:
+    folder = window.station.session.folder
+    window.add_action("File", "Open a recording…", partial(_open_recording, window))
+    window.add_action("File", "Past sessions…", partial(browse_sessions, window))
+    window.add_action("View", "This session's sweeps…", partial(browse_session, window, folder))
+    for kind in ("nwb", "report", "cells"):
+        window.add_action("File/Export", f"{EXPORTS[kind][0]}…", partial(export, window, folder, kind))
+    window.add_drop_handler("Browse its sweeps", _is_recording, partial(browse_file, window))
+    window.add_drop_handler("Open the session", is_session, partial(browse_sessions, window))
+    _ask_for_details(window)
+
+
+def _is_recording(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES
+
+
+def _open_recording(window: MainWindow) -> None:
+    kinds = f"HEKA, ABF, NWB and Autopatcher ({' '.join(f'*{suffix}' for suffix in _SUFFIXES)})"
+    if path := window.ask.open_file("Open a recording", kinds):
+        browse_file(window, path)
+
+
+def _ask_for_details(window: MainWindow) -> None:
+    session, entered = window.station.session, False
+    command = window.add_action(
+        "File",
+        "Slice details…",
+        partial(show_details, window, session.folder),
+        tip="The donor and the slice, for the exports: once for each slice",
+    )
+
+    def missing() -> str | None:
+        nonlocal entered
+        if not entered and "Slice details" in window.tools:
+            with suppress(DiaryError):
+                entered = bool(session.slices())
+        return None if entered else "Describe the slice and its donor, for the exports"
+
+    window.checklist.add("Slice details", missing, command, required=False)

@@ -1,0 +1,1 @@
+"""What leaves the rig: slice details, the sweep and session browsers, and exports."""
