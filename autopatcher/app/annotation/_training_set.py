@@ -66,18 +66,18 @@ def load_training_set(
 def _usable(found: list[tuple[Path, LabelSet]]) -> tuple[list[LabelSet], list[str]]:
     """One set for each image, since a data set often comes in several formats at once."""
     sets: dict[str, LabelSet] = {}
-    notes = []
+    notes, missing = [], []
     for source, labels in found:
         image = Path(labels.image)
         if not image.is_absolute() or not image.exists():
-            raise InputError(
-                f"{source} labels the image {labels.image}, which is not beside it or in images/."
-            )
-        if not labels.complete:
+            missing.append(f"{source} labels the image {labels.image}, which is not beside it or in images/.")
+        elif not labels.complete:
             notes.append(f"{image.name}: left out, as not all of its cells are marked.")
         elif sets.setdefault(labels.image, labels) is not labels:
             notes.append(f"{image.name}: labelled more than once; the first labels are used.")
-    return list(sets.values()), notes
+    if missing and not sets:
+        raise InputError(missing[0])
+    return list(sets.values()), [f"{text} It is left out." for text in missing] + notes
 
 
 def _read_image(labels: LabelSet) -> ImageStack:

@@ -146,7 +146,8 @@ class LabellingTool(QWidget):
             super().keyPressEvent(event)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if not self._save() and event:
+        self._save()
+        if event and self.editor.stack and self.editor.annotation.unsaved:
             question = "The labels could not be saved. Export them elsewhere to keep them."
             event.setAccepted(self._window.ask.choose(question, "Close anyway") is not None)
 
@@ -172,12 +173,11 @@ class LabellingTool(QWidget):
         about = f"{name}: {len(annotation.marks)} box(es), {saved}. Drawing {editor.label}"
         self.status.setText(f"{about}\n{self.sources.comparison}".strip() if editor.stack else "")
 
-    def _save(self) -> bool:
+    def _save(self) -> None:
         try:
             self.editor.annotation.autosave()
         except InputError as error:
             self._window.report(error)
-        return self.editor.stack is None or not self.editor.annotation.unsaved
 
     def _class_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(filter(None, map(str.strip, self.classes.text().split(","))))) or (

@@ -59,6 +59,8 @@ class TrainingTool(QWidget):
         self.out.setText(str(next(path for path in names if not path.exists())))
         self.classes.setPlaceholderText("All")
         self.pixel_size.setSpecialValueText("From the images")
+        self.stage = label()
+        self.bar.setTextVisible(False)
         self.device.addItems(_DEVICES)
         self._lay_out()
         window.every(0.2, self.refresh, self)
@@ -91,7 +93,7 @@ class TrainingTool(QWidget):
             button("Use the new model", self._switch, why_not=lambda: None if self.result else "Train first"),
         )
         layout = QVBoxLayout(self)
-        for widget in (self.model, fields, self.bar, self.scores, self.notes, actions):
+        for widget in (self.model, fields, self.bar, self.stage, self.scores, self.notes, actions):
             layout.addWidget(widget)
 
     def refresh(self) -> None:
@@ -101,7 +103,7 @@ class TrainingTool(QWidget):
         )
         self.bar.setRange(0, done.steps if done else int(not self._busy))
         self.bar.setValue(done.step if done else 0)
-        self.bar.setFormat(f"Step %v of %m, loss {done.loss:.3g}" if done else "")
+        self.stage.setText(f"Step {done.step} of {done.steps}, loss {done.loss:.3g}" if done else "")
         more = [f"And {len(notes) - _NOTES_SHOWN} more: point here to read them."] * (
             len(notes) > _NOTES_SHOWN
         )

@@ -88,7 +88,7 @@ def marks_for(target: LabelSet, sets: Sequence[LabelSet], plane: int = 0) -> lis
     ]
     if not chosen and len(sets) != 1:
         raise InputError(f"None of the {len(sets)} labelled images is called {name}.")
-    marks = []
+    marks: list[Mark] = []
     for each in chosen or sets:
         if each.size_px and target.size_px and each.size_px != target.size_px:
             sizes = "{} × {} px, not {} × {}".format(*each.size_px, *target.size_px)

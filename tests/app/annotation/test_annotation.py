@@ -80,5 +80,7 @@ def test_exported_planes_stay_one_stack_and_a_missing_scale_is_estimated_aloud(t
     assert {(each.stack[-1], each.pixel_size_um) for each in taught.examples} == {("a", 0.5)}
     assert "estimated as 0.5 µm" in taught.notes[0]
     (tmp_path / "images/a_z001.tif").unlink()
+    assert "a_z001" in load_training_set([tmp_path], CancelToken()).notes[0]
+    (tmp_path / "images/a_z002.tif").unlink()
     with pytest.raises(InputError, match="labels the image a_z001"):
         load_training_set([tmp_path], CancelToken())
