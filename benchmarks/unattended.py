@@ -101,7 +101,9 @@ def run_slice(row, seed, attempts, optics, verbose):
     config = load_config(row.profile).changed(row.changes)
     config = config.changed({"simulation": {"seed": seed, "yaw_deg": seed * 77 % 360, "optics": optics}})
     # Recording time does not count, and the rows that end at contact need no cleaning.
-    config = config.changed({"patching": {"recording": {"enabled": False}, "clean": {"enabled": not row.clicks}}})
+    config = config.changed(
+        {"patching": {"recording": {"enabled": False}, "clean": {"enabled": not row.clicks}}}
+    )
     counts, cancel, clock = Counter(), CancelToken(), VirtualClock()
     with ExitStack() as opened:
         folder = Path(opened.enter_context(tempfile.TemporaryDirectory())) / "session"
@@ -156,25 +158,31 @@ def run_slice(row, seed, attempts, optics, verbose):
 
 
 def describe(name, counts, cpu_s):
-    def share(part, whole):
-        return f"{counts[part]}/{counts[whole]}"
-
-    text = f"{name:12} approached {share('approached', 'attempts')}, touched the chosen cell {share('touched', 'approached')}"
+    funnel = [
+        ("approached", "approached", "attempts"),
+        ("touched the chosen cell", "touched", "approached"),
+        ("sealed", "sealed", "approached"),
+        ("whole cell", "whole", "sealed"),
+        ("access under 30 MΩ", "good", "whole"),
+    ]
+    parts = [f"{text} {counts[part]}/{counts[whole]}" for text, part, whole in funnel]
     if ROWS[name].clicks:
-        return text
-    return (
-        f"{text}, sealed {share('sealed', 'approached')}, whole cell {share('whole', 'sealed')}, "
-        f"access under 30 MΩ {share('good', 'whole')}; {3600 * counts['attempts'] / counts['seconds']:.1f} an hour; "
-        f"tips broken {counts['broken']}, pipettes changed {counts['pipettes']}, questions {counts['questions']}; "
-        f"{counts['seconds'] / cpu_s:.0f}× real time"
-    )
+        return f"{name:12} {', '.join(parts[:2])}"
+    parts += [
+        f"{3600 * counts['attempts'] / counts['seconds']:.1f} attempts an hour",
+        f"tips broken {counts['broken']}",
+        f"pipettes changed {counts['pipettes']}",
+        f"questions to the operator {counts['questions']}",
+        f"{counts['seconds'] / cpu_s:.0f}× real time",
+    ]
+    return f"{name:12} {', '.join(parts)}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--attempts", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=ROWS, default=list(ROWS))
-    parser.add_argument("--first-seed", type=int, default=9001, help="Seeds under 100 were used for tuning")
+    parser.add_argument("--first-seed", type=int, default=9101, help="Lower seeds were used for tuning")
     parser.add_argument("--full-camera", action="store_true", help="1388 × 1040, not binned 2 × 2")
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()

@@ -18,9 +18,12 @@ from autopatcher.app._live import Histories
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._pipette_control import PipetteControl
+from autopatcher.app._recovery import UnfinishedSession, unfinished_session
 from autopatcher.app._signals import stop_on_signals
+from autopatcher.app._support import keeping_log, write_support_bundle
 from autopatcher.app._survey_control import SurveyControl
 from autopatcher.app._tissue import TissueImage, load_tissue_image
+from autopatcher.app._warm_up import warm_up
 from autopatcher.app._workstation import Workstation
 
 __all__ = [
@@ -36,10 +39,12 @@ __all__ = [
     "RunReport",
     "SurveyControl",
     "TissueImage",
+    "UnfinishedSession",
     "Workstation",
     "config_to_toml",
     "emulate_rig",
     "home_folder",
+    "keeping_log",
     "load_calibrations",
     "load_config",
     "load_tissue_image",
@@ -51,5 +56,8 @@ __all__ = [
     "save_user_config",
     "sessions_folder",
     "stop_on_signals",
+    "unfinished_session",
     "user_config_path",
+    "warm_up",
+    "write_support_bundle",
 ]

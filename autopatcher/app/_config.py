@@ -1,5 +1,6 @@
 """The settings file: its schema, and reading and writing it as TOML."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -30,6 +31,7 @@ from autopatcher.vision.cells import DetectorSettings
 
 _FORMAT_VERSION = 1
 _LONGEST_LINE = 60
+_WINDOWS_PATH = re.compile(r'(?<=[=\s\[,])"(?:[A-Za-z]:|\\)\\(?!\\)[^"\n]*"')
 
 
 class FileSettings(Settings):
@@ -124,7 +126,7 @@ def load_config(source: Path | str | None = None) -> Config:
 
 def parse_config(text: str, source: str) -> Config:
     try:
-        values = tomlkit.parse(text).unwrap()
+        values = tomlkit.parse(_WINDOWS_PATH.sub(_escaped, text)).unwrap()
     except TOMLKitError as error:
         raise InputError(f"{source} is not valid TOML: {error}") from None
     version = values.pop("format_version", _FORMAT_VERSION)
@@ -133,6 +135,11 @@ def parse_config(text: str, source: str) -> Config:
             f"{source} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}. Update it"
         )
     return Config().changed(values, source)
+
+
+def _escaped(path: re.Match[str]) -> str:
+    r"""People paste "C:\temp\new" as it is, which TOML would read as a tab and a line break."""
+    return path[0].replace("\\", "\\\\")
 
 
 def config_to_toml(config: Config) -> str:

@@ -32,6 +32,7 @@ class Controller:
         self.station = station
         self._notices: deque[Notice] = deque(maxlen=100)
         station.cells.listeners.append(self.tell)
+        self.unexpected_errors = 0
         self._lanes: list[Lane] = []
         self._stop_lane = Lane("stop", self.report)
         self.live = LiveCamera(station.rig.microscope)
@@ -39,6 +40,7 @@ class Controller:
         self.pipettes = [
             PipetteControl(station, patcher, self._new_lane, self.tell) for patcher in station.patchers
         ]
+        station.rig.on_unexpected = self.report
 
     def stop(self, reason: str = "stopped by the operator") -> Future[bool]:
         """Halt all motion, reach the safe pressure and end any attempt. False if a device failed to."""
@@ -82,6 +84,7 @@ class Controller:
         text = str(error)
         if not isinstance(error, AutopatcherError):
             _log.error("Unexpected error", exc_info=error)
+            self.unexpected_errors += 1
             text = f"Unexpected error, so the rig was stopped: {type(error).__name__}: {error}"
             if self._stop_lane.doing is None:
                 with suppress(RuntimeError):  # The lanes take no jobs once closed.

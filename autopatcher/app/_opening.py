@@ -1,7 +1,7 @@
 """Starting a rig, simulated or real, with a new session on it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from autopatcher.app._config import Config, config_to_toml
 from autopatcher.app._detection import CellDetection
 from autopatcher.app._hardware import Hardware, open_hardware
 from autopatcher.app._home import calibrations_path, new_session_folder
+from autopatcher.app._recovery import RigMemory, UnfinishedSession
 from autopatcher.app._rig_lock import rig_lock
 from autopatcher.app._simulation import Simulation
 from autopatcher.app._tissue import TissueImage
@@ -20,14 +21,22 @@ from autopatcher.diary import Session
 from autopatcher.patching import Patcher
 from autopatcher.rig import CameraCalibration, Rig
 
+_REMEMBER_S = 1.0
+
 
 @contextmanager
 def open_workstation(
-    config: Config, clock: Clock, folder: Path | None = None, tissue: TissueImage | None = None
+    config: Config,
+    clock: Clock,
+    folder: Path | None = None,
+    tissue: TissueImage | None = None,
+    *,
+    resume: UnfinishedSession | None = None,
 ) -> Iterator[Workstation]:
     """Start the rig and a new session. Leaving halts all motion, vents every pipette and closes the diary.
 
     Real devices need a `WallClock`. If one is missing that is an error: the simulator never stands in.
+    To `resume` a session instead, start the clock at its `next_time_s`.
     """
     with ExitStack() as opened:
         simulation, hardware, kept_in = None, None, None
@@ -42,7 +51,9 @@ def open_workstation(
             opened.enter_context(rig_lock(config.hardware))
             hardware = opened.enter_context(open_hardware(config.hardware, clock))
             devices = hardware.devices
-        session = opened.enter_context(_new_session(config, clock, folder, tissue))
+        session = opened.enter_context(
+            Session.open(resume.folder) if resume else _new_session(config, clock, folder, tissue)
+        )
         rig, cells = Rig(devices, clock, config.rig), CellDetection(config.detector, config.remote)
         patchers = [
             Patcher(rig, pipette, session, config.patching, config.detection, cells)
@@ -59,6 +70,15 @@ def open_workstation(
         elif hardware is not None:
             _take_on(station, hardware)
         station.keep_calibrations("Calibrated by the simulator" if simulation else "Loaded the calibrations")
+        if resume is not None:
+            station.note("session", "Resumed")
+            session.save_settings(clock.now(), config_to_toml(config))
+            if hardware is not None:
+                resume.restore(rig)
+        if hardware is not None or folder is None:
+            memory = opened.enter_context(closing(RigMemory(config, rig, session.folder)))
+            memory.update()
+            opened.callback(clock.every(_REMEMBER_S, memory.update, "rig memory").stop)
         try:
             yield station
         finally:

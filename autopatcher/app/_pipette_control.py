@@ -23,6 +23,7 @@ from autopatcher.patching import (
 from autopatcher.rig import Clamp, CleanerPositions, PipetteCalibration, SafetyError, Sighting, TubePositions
 
 _Result = TypeVar("_Result")
+_FIRST_READINGS_S = 2.0
 
 
 class PipetteControl:
@@ -131,6 +132,15 @@ class PipetteControl:
             self.patcher.release_cell()
             return None
         return self._interrupt_for(Phase.RETRACT, "Retracting")
+
+    def retract_when_measured(self) -> Future[None]:
+        """After a start: the first readings tell whether a cell is attached, which must be left slowly."""
+
+        def job(cancel: CancelToken) -> None:
+            self._station.rig.clock.sleep(_FIRST_READINGS_S, cancel)
+            self.patcher.start(None, cancel, phase=Phase.RETRACT)
+
+        return self._automate("Retracting", job)
 
     def clean(self) -> Future[None]:
         return self._interrupt_for(Phase.CLEAN, "Cleaning")

@@ -55,7 +55,6 @@ class Workstation:
         """Call after any calibration of the rig has changed."""
         self.calibrations = self.calibrations.with_rig(self.rig)
         if self.calibrations_path is not None:
-            self.calibrations_path.parent.mkdir(parents=True, exist_ok=True)
             self.calibrations.save(self.calibrations_path)
         self.calibrations.save(self.session.folder / "calibrations.json")
         self.note("calibration", what)

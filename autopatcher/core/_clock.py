@@ -57,8 +57,8 @@ def wait_until(
 class WallClock:
     """Real time, with one thread per repeating task. Only a simulation may have a `speed` other than 1."""
 
-    def __init__(self, speed: float = 1.0) -> None:
-        self._anchor = (time.perf_counter(), 0.0, speed)
+    def __init__(self, speed: float = 1.0, start_s: float = 0.0) -> None:
+        self._anchor = (time.perf_counter(), start_s, speed)
 
     @property
     def speed(self) -> float:

@@ -8,8 +8,18 @@ from contextlib import ExitStack, closing, contextmanager
 from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QMessageBox
 
-from autopatcher.app import Config, Controller, TissueImage, open_workstation, stop_on_signals
-from autopatcher.core import AutopatcherError, WallClock
+from autopatcher.app import (
+    Config,
+    Controller,
+    TissueImage,
+    UnfinishedSession,
+    keeping_log,
+    open_workstation,
+    stop_on_signals,
+    unfinished_session,
+    warm_up,
+)
+from autopatcher.core import AutopatcherError, CancelToken, WallClock, wait_until
 from autopatcher.gui._features import install_features
 from autopatcher.gui._practice import Practice
 from autopatcher.gui._theme import apply_theme
@@ -18,6 +28,7 @@ from autopatcher.gui.features._rig_setup import open_set_up
 
 # Each Qt call from Python waits this long for a busy thread to yield; the default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0005
+_RESUME, _RETRACT = "Resume it", "Resume it and retract"
 _AGAIN, _SET_UP, _SIMULATOR = "Try again", "Set up the rig…", "Open the simulator"
 
 
@@ -36,15 +47,18 @@ def create_application() -> QApplication:
 
 @contextmanager
 def open_window(
-    config: Config, tissue: TissueImage | None = None, practice: Practice | None = None
+    config: Config,
+    tissue: TissueImage | None = None,
+    practice: Practice | None = None,
+    resume: UnfinishedSession | None = None,
 ) -> Iterator[MainWindow]:
-    """A shown window on a new session. Leaving makes the rig safe and ends every thread."""
-    clock = WallClock()
+    """A shown window on a new or resumed session. Leaving makes the rig safe and ends every thread."""
+    clock = WallClock(start_s=resume.next_time_s() if resume else 0.0)
     with ExitStack() as opened:
         practice = practice or opened.enter_context(closing(Practice()))
         opened.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
-        station = opened.enter_context(open_workstation(config, clock, tissue=tissue))
+        station = opened.enter_context(open_workstation(config, clock, tissue=tissue, resume=resume))
         if station.simulation is not None:
             clock.set_speed(config.simulation.window_speed)
         window = MainWindow(opened.enter_context(closing(Controller(station))), practice)
@@ -58,21 +72,25 @@ def run_application(config: Config, tissue: TissueImage | None) -> int:
     _application = create_application()  # Qt ends when this reference does.
     launch: tuple[Config, TissueImage | None] | None = (config, tissue)
     set_up: Config | None = None
-    with closing(Practice()) as practice:
+    with keeping_log(), closing(Practice()) as practice:
+        resume, retract = _ask_to_resume(config)
         while launch is not None:
             with ExitStack() as opened:
                 try:
-                    window = opened.enter_context(open_window(*launch, practice))
+                    window = opened.enter_context(open_window(*launch, practice, resume))
                 except AutopatcherError as error:
                     if launch == (Config(), None) or (choice := _ask_what_now(error)) is None:
                         raise
                     if choice != _AGAIN:
+                        resume = None
                         launch, set_up = (Config(), None), launch[0] if choice == _SET_UP else None
                     continue
                 if set_up is not None:
                     open_set_up(window, set_up)
+                if resume is not None:
+                    _go_on(window, resume, retract)
                 run_until_closed(window)
-                launch, set_up = window.next_launch, window.next_set_up
+                launch, set_up, resume = window.next_launch, window.next_set_up, None
     return 0
 
 
@@ -86,6 +104,8 @@ def run_until_closed(window: MainWindow) -> None:
     window.closed.connect(QApplication.quit)
     # A full collection over everything imported would hold the window for tens of milliseconds.
     gc.freeze()
+    if window.controller.pipettes:
+        window.tasks.run("", lambda cancel, _: _warm_up_once_shown(window, cancel))
     try:
         with stop_on_signals(end):
             QApplication.exec()
@@ -94,16 +114,48 @@ def run_until_closed(window: MainWindow) -> None:
         sys.excepthook = before
 
 
+def _warm_up_once_shown(window: MainWindow, cancel: CancelToken) -> None:
+    wait_until(WallClock(), lambda: window.live.frame is not None, 5, cancel)
+    warm_up(cancel)
+
+
+def _ask_to_resume(config: Config) -> tuple[UnfinishedSession | None, bool]:
+    """The session to go on with, if any, and whether to retract."""
+    if (unfinished := unfinished_session(config)) is None:
+        return None, False
+    buried = unfinished.in_tissue if config.hardware.kind == "real" else []
+    question = f"The session {unfinished.folder.name} did not end in good order. Its diary is whole."
+    if buried:
+        question += f"\n\n{' and '.join(buried)} may still be in the slice. Nothing moves unless you retract."
+    choice = _ask(question, [_RESUME, *[_RETRACT][: len(buried)]], "Begin a new session")
+    return unfinished if choice else None, choice == _RETRACT
+
+
+def _go_on(window: MainWindow, resumed: UnfinishedSession, retract: bool) -> None:
+    window.tell(f"Resumed the session {resumed.folder.name}")
+    for control in window.controller.pipettes:
+        if window.station.hardware is None or control.pipette.name not in resumed.in_tissue:
+            continue
+        if not control.pipette.motion.tip_confirmed:
+            window.alert(
+                f"{control.pipette.name} has moved since, or its controller was off: retract it by hand"
+            )
+        elif retract:
+            control.retract_when_measured()
+
+
 def _ask_what_now(error: AutopatcherError) -> str | None:
-    """None is to quit, which is also the answer where nobody can be asked."""
+    return _ask(f"The rig could not be opened.\n\n{error}", [_AGAIN, _SET_UP, _SIMULATOR], "Quit")
+
+
+def _ask(question: str, choices: list[str], otherwise: str) -> str | None:
+    """Before there is a window. None is `otherwise`, which is also the answer where nobody can be asked."""
     if QApplication.platformName() == "offscreen":
         return None
-    box = QMessageBox(QMessageBox.Icon.Critical, "Autopatcher", f"The rig could not be opened.\n\n{error}")
+    box = QMessageBox(QMessageBox.Icon.Warning, "Autopatcher", question)
     box.setTextFormat(Qt.TextFormat.PlainText)
-    buttons = {
-        text: box.addButton(text, QMessageBox.ButtonRole.AcceptRole) for text in (_AGAIN, _SET_UP, _SIMULATOR)
-    }
-    box.addButton("Quit", QMessageBox.ButtonRole.RejectRole)
+    buttons = {text: box.addButton(text, QMessageBox.ButtonRole.AcceptRole) for text in choices}
+    box.addButton(otherwise, QMessageBox.ButtonRole.RejectRole)
     box.exec()
     return next((text for text, button in buttons.items() if button is box.clickedButton()), None)
 

@@ -10,11 +10,18 @@ import numpy as np
 from autopatcher.core import CancelToken, Image, Point, Vector, angles_from_axis, point, vector
 from autopatcher.patching._outcome import Target
 from autopatcher.rig import Microscope, SafeMotion
-from autopatcher.vision.tracking import BoundaryTracker, DepthTracker, TrackingSettings, pipette_mask
+from autopatcher.vision.tracking import (
+    BoundaryTracker,
+    DepthShift,
+    DepthTracker,
+    TrackingSettings,
+    pipette_mask,
+)
 
 _FURTHEST_PUSH_UM = 28.0
 """Five standard deviations above the mean push (Koós 2019, section 5.3.2): beyond it, it is another cell."""
 _MAX_STACKS = 3
+_SEARCHED_AHEAD_UM = (0.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -53,7 +60,7 @@ class Follower:
         self._pixel_size_um = pixel_size_um = view.calibration.pixel_size_um
         (x_px, y_px), radius_px = view.to_pixel(target.position_um), target.radius_um / pixel_size_um
         box_px = (x_px - radius_px, y_px - radius_px, x_px + radius_px, y_px + radius_px)
-        stack, heights_um, masks = self._stack(cancel)
+        stack, heights_um, masks = self._stack(target.position_um[2], cancel)
         middle = len(stack) // 2
         self._depth = DepthTracker(stack, heights_um, box_px, pixel_size_um, settings, pipette_masks=masks)
         self._boundary = BoundaryTracker(
@@ -81,17 +88,24 @@ class Follower:
     def check_depth(self, cancel: CancelToken) -> None:
         """Follow the cell in focus, and sideways too."""
         for _ in range(_MAX_STACKS):
-            stack, heights_um, masks = self._stack(cancel)
-            seen = self._depth.update(stack, heights_um, self._view.to_pixel(self.track.position_um), masks)
-            if seen.lost:
-                break
-            self._move_to((seen.x_px, seen.y_px), seen.z_um)
-            if self.track.lost:
-                break
+            seen = self._find_in_depth(cancel)
+            self._move_to(seen and (seen.x_px, seen.y_px), seen.z_um if seen else 0.0)
+            if seen is None or self.track.lost:
+                self.look(cancel)
+                return
             self._boundary.expect_at(seen.x_px, seen.y_px)
             if seen.bracketed:
                 return
-        self.look(cancel)
+
+    def _find_in_depth(self, cancel: CancelToken) -> DepthShift | None:
+        """Where it was; else further along the pipette's axis, which is the way cells are pushed."""
+        for ahead_um in _SEARCHED_AHEAD_UM:
+            guess_um = self.track.position_um + ahead_um * self._motion.axis
+            stack, heights_um, masks = self._stack(float(guess_um[2]), cancel)
+            seen = self._depth.update(stack, heights_um, self._view.to_pixel(guess_um), masks)
+            if not seen.lost:
+                return seen
+        return None
 
     def _take_outline(self, points_px: Vector, z_um: float) -> None:
         outline_um = tuple((*self._view.to_stage(x, y)[:2], z_um) for x, y in points_px.tolist())
@@ -108,11 +122,11 @@ class Follower:
             outline_um = tuple(point(shift_um + place) for place in self.track.outline_um)
             self.track = CellTrack((*self.track.trail_um, point(place_um)), self.track.radius_um, outline_um)
 
-    def _stack(self, cancel: CancelToken) -> tuple[Image, list[float], list[Image]]:
+    def _stack(self, middle_um: float, cancel: CancelToken) -> tuple[Image, list[float], list[Image]]:
         count, step_um = self._settings.depth_planes, self._settings.depth_step_um
-        heights_um = (self.track.position_um[2] + (np.arange(count) - count // 2) * step_um).tolist()
+        heights_um = (middle_um + (np.arange(count) - count // 2) * step_um).tolist()
         with self._microscope.reserved(cancel):
-            self._microscope.move_to((*self._view.centre_um[:2], self.track.position_um[2]), cancel)
+            self._microscope.move_to((*self._view.centre_um[:2], middle_um), cancel)
             stack = self._microscope.acquire_stack(heights_um[0], heights_um[-1], step_um, cancel)
         return stack.pixels, heights_um, [self._mask(z_um) for z_um in heights_um]
 

@@ -82,6 +82,8 @@ class Rig:
         self.microscope.tips_um = self._tips_um
         self.faults: dict[str, DeviceError] = {}
         """What the background loops last failed with, by loop; an entry goes when its loop works again."""
+        self.on_unexpected: Callable[[Exception], None] | None = None
+        """Told when a background loop begins to fail in a way that nobody foresaw."""
         self._loops: list[Repeating] = []
 
     def __enter__(self) -> Self:
@@ -90,12 +92,8 @@ class Rig:
                 pipette.pressure.vent()
                 pipette.motion.read_motors_um()
                 pipette.clamp.refresh()
-                self._loops.append(
-                    self.clock.every(_ACQUIRE_S, pipette.acquire, f"{pipette.name} acquisition")
-                )
-                self._loops.append(
-                    self.clock.every(_MEASURE_S, pipette.monitor.analyse, f"{pipette.name} monitor")
-                )
+                self._poll(f"{pipette.name} acquisition", pipette.acquire, _ACQUIRE_S)
+                self._poll(f"{pipette.name} monitor", pipette.monitor.analyse, _MEASURE_S)
                 self._poll(f"{pipette.name} gain", pipette.clamp.lower_gain_if_clipped)
                 self._poll(f"{pipette.name} position", pipette.motion.read_motors_um)
             self.microscope.read_position_um()
@@ -146,8 +144,8 @@ class Rig:
     def _tips_um(self) -> list[Vector]:
         return [tip for pipette in self.pipettes if (tip := pipette.motion.last_tip_um()) is not None]
 
-    def _poll(self, name: str, task: Callable[[], object]) -> None:
-        self._loops.append(self.clock.every(_POLL_S, partial(self._guarded, name, task), name))
+    def _poll(self, name: str, task: Callable[[], object], period_s: float = _POLL_S) -> None:
+        self._loops.append(self.clock.every(period_s, partial(self._guarded, name, task), name))
 
     def _guarded(self, name: str, task: Callable[[], object]) -> None:
         try:
@@ -155,6 +153,12 @@ class Rig:
             self.faults.pop(name, None)
         except DeviceError as error:
             self.faults[name] = error
+        except Exception as error:
+            if self.on_unexpected is None:
+                raise
+            if name not in self.faults:
+                self.faults[name] = DeviceError(name, f"failed unexpectedly: {error!r}")
+                self.on_unexpected(error)
 
 
 def _try_all(actions: Sequence[Callable[[], None]]) -> list[DeviceError]:

@@ -13,7 +13,11 @@ def numeric_settings(model=None, path=()):
         value = getattr(model, name)
         if isinstance(value, BaseModel):
             yield from numeric_settings(value, (*path, name))
-        elif isinstance(value, int | float) and not isinstance(value, bool):
+        elif (
+            isinstance(value, int | float)
+            and field.annotation in (int, float)
+            and not isinstance(value, bool)
+        ):
             yield (*path, name), field
 
 
@@ -64,3 +68,20 @@ def test_the_default_profile_lists_the_defaults():
 def test_a_file_from_notepad_reads_the_same(tmp_path, encoding):
     (tmp_path / "lab.toml").write_bytes("[patching.hunt]\r\nspeed_um_s = 3 # µm/s\r\n".encode(encoding))
     assert load_config(tmp_path / "lab.toml").patching.hunt.speed_um_s == 3
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r'"C:\temp\new data"', r"C:\temp\new data"),
+        (r'"C:\\temp\\new"', r"C:\temp\new"),
+        (r"'C:\temp\new'", r"C:\temp\new"),
+        (r'"\\server\Users\rig"', r"\\server\Users\rig"),
+        (r'"\\\\server\\rig"', r"\\server\rig"),
+        ('"D:\\data\\"', "D:\\data\\"),
+    ],
+)
+def test_a_windows_path_means_what_it_says(written, meant):
+    config = parse_config(f"[files]\nsessions = {written} # pasted", "f")
+    assert config.files.sessions == meant
+    assert parse_config(config_to_toml(config), "f") == config

@@ -64,9 +64,12 @@ def open_lab(folder, controller="sm5", **traits):
         config = Config().changed(QUICK).changed(BLIND).changed(BRISK).changed(PATIENT)
         config = config.changed({"rig": {"microscope": {"live_frames_per_s": 1}}})
         emulation = opened.enter_context(emulate_rig(config, WallClock(), controller=controller))
-        yield Lab(
-            emulation, opened.enter_context(open_workstation(emulation.config, WallClock(), folder / "s"))
+        session = opened.enter_context(ExitStack())
+        lab = Lab(
+            emulation, session.enter_context(open_workstation(emulation.config, WallClock(), folder / "s"))
         )
+        lab.end_session = session.close
+        yield lab
         never_relative(emulation.devices)
 
 

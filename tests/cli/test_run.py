@@ -29,7 +29,7 @@ def test_five_cells(cli, tmp_path):
 def test_cells_of_a_real_slice_image_are_patched(cli, tmp_path, real_data):
     image = real_data("dic-slice-neurons") / "images" / "3663011034.png"
     status, out, _ = cli(
-        "run", "--cells", 3, "--seed", 1, "--tissue", image, "--out", tmp_path / "s", "--json"
+        "run", "--cells", 2, "--seed", 1, "--tissue", image, "--out", tmp_path / "s", "--json"
     )
     assert status == 0
     assert "whole_cell" in [attempt["outcome"] for attempt in json.loads(out)["attempts"]]
@@ -51,7 +51,9 @@ def test_bad_input_is_refused_before_a_session_is_made(cli, tmp_path, arguments,
 
 
 def started_and_sealing(folder):
-    process = subprocess.Popen([*RUN, "--cells", "20", "--out", folder, "--json"], stdout=subprocess.PIPE)
+    process = subprocess.Popen(
+        [*RUN, "--clicks", "--cells", "20", "--out", folder, "--json"], stdout=subprocess.PIPE
+    )
     deadline = time.monotonic() + 300
     while time.monotonic() < deadline and process.poll() is None:
         time.sleep(0.05)

@@ -21,7 +21,7 @@ def install(window: MainWindow) -> None:
         "Microscope",
         "Find cells here",
         partial(_find_here, window, found),
-        shortcut="F4",
+        shortcut="Ctrl+Shift+F",
         why_not=lambda: None if window.station.rig.microscope.calibration else "Calibrate the camera first",
         tip="Ring the cells around the focus",
     )

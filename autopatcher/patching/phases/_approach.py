@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pydantic import Field
 
-from autopatcher.core import Settings, Vector, length, off_axis, ranged, vector
+from autopatcher.core import Settings, Vector, length, never, off_axis, ranged, vector
 from autopatcher.ephys import ContactDetector
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._follower import Follower
@@ -50,7 +50,9 @@ def replan(attempt: Attempt, settings: ApproachSettings) -> tuple[Vector, Vector
     track = attempt.follower.track if attempt.follower else None
     target = Target(track.position_um, radius_um=track.radius_um) if track else attempt.target
     axis = attempt.pipette.motion.axis
-    attempt.path_um = path = plan_path(attempt.rig, axis, target, settings, tracked=track is not None)
+    attempt.path_um = path = plan_path(
+        attempt.rig, axis, target, settings, tracked=track is not None and not track.lost
+    )
     return path
 
 
@@ -111,6 +113,8 @@ def _advance(attempt: Attempt, settings: ApproachSettings, met_something: Callab
     if not go(motion.axis * max(float(to_go() @ motion.axis) - settings.track_within_um, 0.0)):
         return False
     looks = 0
+    if attempt.resumed:
+        _observe(attempt, follower, with_depth=True)
     while (along_um := float(to_go() @ motion.axis)) > settings.look_every_um:
         # Sideways it closes in gradually: a pipette that is dragged across tissue tears it.
         step_um = to_go() * settings.look_every_um / along_um
@@ -127,9 +131,26 @@ def _advance(attempt: Attempt, settings: ApproachSettings, met_something: Callab
     return go(to_go())
 
 
+def move_watching(
+    attempt: Attempt, offset_um: Vector, settings: ApproachSettings, until: Callable[[], bool] = never
+) -> bool:
+    """Like `Attempt.move`, but with a look at the cell after each step that may have pushed it."""
+    follower, motion = attempt.follower, attempt.pipette.motion
+    steps = 1 if follower is None else int(length(offset_um) // settings.look_every_um) + 1
+    for step in range(1, steps + 1):
+        if not attempt.move(offset_um / steps, settings.speed_um_s, until):
+            return False
+        if follower is not None and length(attempt.path_um[1] - motion.tip_um()) < settings.track_within_um:
+            _observe(attempt, follower, with_depth=step % settings.looks_per_depth_check == 0)
+    return True
+
+
 def _observe(attempt: Attempt, follower: Follower, *, with_depth: bool) -> None:
     was_lost = follower.track.lost
-    (follower.check_depth if with_depth else follower.look)(attempt.cancel)
+    if not with_depth:
+        follower.look(attempt.cancel)
+    if with_depth or (follower.track.lost and not was_lost):
+        follower.check_depth(attempt.cancel)
     if follower.track.lost != was_lost:
         attempt.say("The cell is in sight again" if was_lost else "The cell is lost from sight")
     if not follower.track.lost:

@@ -5,7 +5,7 @@ import math
 from autopatcher.core import Settings, Vector, off_axis, perpendiculars, ranged
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
-from autopatcher.patching.phases._approach import ApproachSettings, obstacle_detector, replan
+from autopatcher.patching.phases._approach import ApproachSettings, move_watching, obstacle_detector, replan
 from autopatcher.patching.phases._bath import BathCheckSettings, require_sound_tip
 
 
@@ -57,9 +57,9 @@ def avoid(
 
         met_something = attempt.watch(obstacle_detector(attempt, approach))
         attempt.wait(1.0)
-        if attempt.move(axis * (to_go_um() - rejoin_um), speed, met_something):
+        if move_watching(attempt, axis * (to_go_um() - rejoin_um), approach, met_something):
             beside = motion.tip_um()
-            if attempt.move(to_path_um(), speed, met_something):
+            if move_watching(attempt, to_path_um(), approach, met_something):
                 return PhaseEnd(Phase.APPROACH, f"passed it on try {attempt.dodges}")
             attempt.move(beside - motion.tip_um(), speed)
     raise AttemptFailed(Outcome.BLOCKED, f"no way past the obstacle in {settings.max_tries} tries")

@@ -1,0 +1,63 @@
+"""Going on after the program has died."""
+
+import shutil
+from contextlib import closing
+
+import pytest
+
+from autopatcher.app import Config, Controller, open_workstation, unfinished_session
+from autopatcher.core import CancelToken, VirtualClock, WallClock
+from autopatcher.diary import Session
+from tests.app.test_emulated_rig import open_lab
+from tests.bench import QUICK, script_tissue
+
+
+@pytest.fixture
+def config(monkeypatch):
+    script_tissue(monkeypatch)
+    return Config().changed(QUICK)
+
+
+def test_only_a_session_that_died_is_offered(config, private_home, tmp_path):
+    with open_workstation(config, VirtualClock()) as station:
+        station.rig.clock.sleep(3)
+        assert unfinished_session(config) is None  # It is still open.
+        (note,) = private_home.glob("open-session-*.json")
+        shutil.copy(note, tmp_path / "as-a-kill-leaves-it")
+    assert unfinished_session(config) is None
+
+    shutil.copy(tmp_path / "as-a-kill-leaves-it", note)
+    unfinished = unfinished_session(config)
+    clock = VirtualClock()
+    clock.sleep(unfinished.next_time_s())
+    with open_workstation(config, clock, resume=unfinished) as resumed:
+        clock.sleep(1)
+    assert resumed.session.folder == station.session.folder
+    with Session.open(station.session.folder) as session:
+        times_s = [reading.time_s for reading in session.readings()]
+        assert times_s == sorted(times_s) and times_s[0] < 3 < times_s[-1]
+        assert session.events()[-1].text == "Resumed"
+
+    note.write_text("{")
+    assert unfinished_session(config) is None
+
+
+def test_a_pipette_left_in_the_slice_is_remembered_and_retracted(tmp_path):
+    with open_lab(tmp_path) as lab:
+        config, station = lab.station.config, lab.station
+        lab.pipette.clamp.prepare_for_bath()
+        lab.pipette.pressure.hold(50)
+        lab.pipette.motion.move_to((0, 0, -5), CancelToken())
+        station.keep_calibrations("The tip was updated")
+        lab.end_session()
+
+        unfinished = unfinished_session(config)
+        assert unfinished.in_tissue == ["Pipette 1"]
+        clock = WallClock(start_s=unfinished.next_time_s())
+        with (
+            open_workstation(config, clock, resume=unfinished) as again,
+            closing(Controller(again)) as control,
+        ):
+            control.pipettes[0].retract_when_measured().result()
+        assert lab.world.slice.depth_um(lab.truth.tip_um) < -10
+        assert unfinished_session(config) is None

@@ -1,0 +1,97 @@
+"""Attempts that steer by the camera."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from autopatcher.core import length, vector
+from autopatcher.patching import TAKE_OVER, OperatorNeeded, Outcome, Phase, Region, plan_queue, scan_region
+from autopatcher.rig import SafetyError
+from tests.bench import CELL_UM, SHARP_CAMERA, soma
+
+SHARP = {"simulation": {"optics": SHARP_CAMERA}}
+
+
+def patch_until(bench, phase):
+    bench.during(phase, lambda: bench.cancel.cancel(TAKE_OVER), after_s=0)
+    bench.patch()
+
+
+def steps(bench):
+    return [event.text for event in bench.session.events()]
+
+
+def test_the_approach_follows_a_cell_that_gives_way_and_keeps_its_pictures(make_bench):
+    bench = make_bench(SHARP, sighted=True, give_um=16.0)
+    bench.motion.update_tip(bench.motion.tip_um() + vector((4, -5, 3)))
+    patch_until(bench, Phase.SEAL)
+
+    track = bench.patcher.status().track
+    assert bench.truth.touching.cell.index == 0
+    assert length(bench.motion.tip_um() - bench.truth.tip_um) < 2
+    assert length(bench.world.slice.centre_um(0) - track.position_um) < 3
+    assert track.outline_um and track.radius_um == pytest.approx(9, abs=2.5)
+    assert bench.session.attempts()[0].displacement_um == pytest.approx(16, abs=3)
+    assert [image.name for image in bench.session.images()] == ["cell before", "cell after"]
+
+
+def test_a_cell_that_is_lost_from_sight_is_reported_and_not_invented(make_bench, monkeypatch):
+    bench = make_bench(SHARP, sighted=True)
+    camera, noise = bench.rig.microscope.camera, np.random.default_rng(0)
+
+    def spoil():
+        monkeypatch.setattr(camera, "snap", lambda: noise.integers(60, 140, camera.shape_px, np.uint8))
+
+    bench.during(Phase.APPROACH, spoil)
+    patch_until(bench, Phase.HUNT)
+    track = bench.patcher.status().track
+    assert track.lost and len(track.trail_um) == 1
+    assert "The cell is lost from sight" in steps(bench)
+    assert bench.session.attempts()[0].displacement_um is None
+
+
+def test_an_implausible_tip_waits_above_the_slice_for_the_operator(make_bench):
+    bench = make_bench(SHARP | {"patching": {"approach": {"track_cell": False}}}, sighted=True)
+    bench.motion.update_tip(bench.motion.tip_um() + vector((0, 25, 0)))
+    with pytest.raises(OperatorNeeded, match="implausible"):
+        bench.patch()
+    status = bench.patcher.status()
+    assert (status.phase, status.interruption) == (Phase.POSITION, TAKE_OVER)
+    assert bench.world.slice.depth_um(bench.truth.tip_um) < -10 and not bench.truth.axes.moving
+
+    bench.motion.update_tip(bench.truth.tip_um)
+    bench.during(Phase.SEAL, lambda: bench.cancel.cancel(TAKE_OVER), after_s=0)
+    bench.resume()
+    assert bench.truth.touching.cell.index == 0
+
+
+def test_scanned_cells_are_found_once_each_and_again_after_the_slice_has_crept(make_bench):
+    cells = [soma(0, CELL_UM), soma(1, (-45.0, -25.0, -55.0))]
+    bench = make_bench(SHARP, cells=cells)
+    survey = scan_region(
+        bench.rig, Region(-80, -40, 80, 40), bench.station.cells, bench.patcher.settings.scan, bench.cancel
+    )
+    queue = [
+        cell.candidate.target for cell in plan_queue(bench.patcher, survey.candidates) if not cell.objection
+    ]
+    assert len(survey.tiles) == 2
+    for target, cell in zip(queue, cells, strict=True):
+        assert length(vector(target.position_um) - cell.centre_um) < 3
+
+    bench.world.slice.drift_um += (4, -4, 2)
+    bench.target = queue[0]
+    patch_until(bench, Phase.APPROACH)
+    assert length(bench.world.slice.centre_um(0) - bench.session.attempts()[0].target_um) < 3
+    bench.patcher.abandon("enough")
+    assert plan_queue(bench.patcher, survey.candidates)[-1].objection is not None
+
+    bench.target = replace(queue[1], position_um=(60.0, -40.0, -40.0))
+    assert bench.patch().outcome is Outcome.NOT_FOUND
+    assert Phase.APPROACH not in [each.phase for each in bench.session.phases(2)]
+
+
+def test_a_region_too_large_is_refused_before_the_stage_moves(bench):
+    with pytest.raises(SafetyError, match="fields of view"):
+        scan_region(bench.rig, Region(-9e3, -9e3, 9e3, 9e3), None, bench.patcher.settings.scan, bench.cancel)
+    assert bench.world.stage.motor_um == [0, 0]
