@@ -68,7 +68,7 @@ def test_a_verdict_wins_and_notes_stay_text(session, begin, exported):
 
 @given(st.text(' \t\r\n\0;"=+-@a1'))
 def test_no_separator_makes_a_formula(text):
-    for cell in re.split(r"[;\t\r\n]", _as_text(text, 3)):
+    for cell in re.split(r"[;\t\r\n]", spreadsheet_text(text)):
         assert not cell.lstrip(' "').startswith(tuple("=+-@"))
 
 
