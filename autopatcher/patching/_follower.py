@@ -87,25 +87,22 @@ class Follower:
 
     def check_depth(self, cancel: CancelToken) -> None:
         """Follow the cell in focus, and sideways too."""
+        # Where it was; else further along the pipette's axis, which is the way cells are pushed.
+        guesses = deque(self.track.position_um + ahead * self._motion.axis for ahead in _SEARCHED_AHEAD_UM)
         for _ in range(_MAX_STACKS):
-            seen = self._find_in_depth(cancel)
-            self._move_to(seen and (seen.x_px, seen.y_px), seen.z_um if seen else 0.0)
-            if seen is None or self.track.lost:
-                self.look(cancel)
-                return
-            self._boundary.expect_at(seen.x_px, seen.y_px)
-            if seen.bracketed:
-                return
-
-    def _find_in_depth(self, cancel: CancelToken) -> DepthShift | None:
-        """Where it was; else further along the pipette's axis, which is the way cells are pushed."""
-        for ahead_um in _SEARCHED_AHEAD_UM:
-            guess_um = self.track.position_um + ahead_um * self._motion.axis
+            guess_um = guesses.popleft()
             stack, heights_um, masks = self._stack(float(guess_um[2]), cancel)
             seen = self._depth.update(stack, heights_um, self._view.to_pixel(guess_um), masks)
+            if seen.bracketed:
+                self._move_to((seen.x_px, seen.y_px), seen.z_um)
+                self._boundary.expect_at(*self._view.to_pixel(self.track.position_um))
+                return
             if not seen.lost:
-                return seen
-        return None
+                # At the stack's end it is only a lead, not a sighting.
+                guesses.append(vector((*guess_um[:2], seen.z_um)))
+            if not guesses:
+                break
+        self.look(cancel)
 
     def _take_outline(self, points_px: Vector, z_um: float) -> None:
         outline_um = tuple((*self._view.to_stage(x, y)[:2], z_um) for x, y in points_px.tolist())
