@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import deque
 from dataclasses import dataclass, replace
 
 import cv2
@@ -12,7 +13,6 @@ from autopatcher.patching._outcome import Target
 from autopatcher.rig import Microscope, SafeMotion
 from autopatcher.vision.tracking import (
     BoundaryTracker,
-    DepthShift,
     DepthTracker,
     TrackingSettings,
     pipette_mask,
