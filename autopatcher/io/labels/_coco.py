@@ -21,7 +21,7 @@ def parse_coco(content: dict[str, Any], path: Path) -> list[LabelSet]:
     """Crowd regions are no single cells, and are left out."""
     where = "categories"
     try:
-        classes = {str(each["id"]): str(each["name"]).strip() for each in content.get("categories") or ()}
+        classes = {str(each["id"]): _name(each) for each in content.get("categories") or ()}
         where = "images"
         images = {str(each["id"]): each for each in content["images"]}
         if len(images) < len(content["images"]):
@@ -51,6 +51,11 @@ def parse_coco(content: dict[str, Any], path: Path) -> list[LabelSet]:
         raise InputError(f"{path}, {where}: {error} is missing.") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path}, {where} is not valid COCO: {error}") from None
+
+
+def _name(category: dict[str, Any]) -> str:
+    """On one line, as a YOLO class list needs it."""
+    return " ".join(str(category.get("name") or category["id"]).split())
 
 
 def _size(image: dict[str, Any]) -> tuple[int, int] | None:
