@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -11,16 +10,13 @@ from autopatcher.core import InputError, atomic_write
 from autopatcher.diary._database import DIARY_NAME, DiaryError
 from autopatcher.diary._records import NOTE, AttemptRecord, LandmarkKind, PhaseRecord
 from autopatcher.diary._session import Session
+from autopatcher.io import spreadsheet_text
 
 _Cell = str | float | bool | None
 
 # Excel reads a CSV as UTF-8 only if it starts with a byte-order mark.
 _ENCODING = "utf-8-sig"
 _LANDMARK_TABLES = {LandmarkKind.HOLDER: "Holder", LandmarkKind.SAMPLE_SIDE: "SampleSide"}
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f]")
-# Where the list separator is a semicolon, a spreadsheet also starts a new cell in the middle of our text.
-_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=(?:[^\S\t\r\n]|\")*[-=+@\uff0d\uff1d\uff0b\uff20])")
-_LONGEST_CELL = 32_767  # Excel spills a longer one into the next row
 
 
 def export_csv(session: Session, path: Path) -> None:
@@ -130,7 +126,7 @@ def _time_of_day(started: datetime, time_s: float | None) -> str | None:
 
 def _as_text(cell: _Cell, decimals: int) -> str:
     if isinstance(cell, str):
-        return _FORMULA_START.sub(r"\1'", _CONTROL_CHARACTERS.sub(" ", cell))[:_LONGEST_CELL]
+        return spreadsheet_text(cell)
     if cell is None or not math.isfinite(cell):
         return ""
     return f"{cell:z.{decimals}f}".rstrip("0").rstrip(".")

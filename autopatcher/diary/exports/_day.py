@@ -24,11 +24,10 @@ class RecordingFile:
     version: Hashable
     outline: Recording = field(compare=False)
     """The recording with each trace cut to its first sample."""
-    lengths: tuple[int, ...] = field(compare=False)
 
     def sweeps(self) -> tuple[Sweep, ...]:
         """Those of the outline, even if the rig has added more since."""
-        return read_recording(self.path).sweeps[: len(self.lengths)]
+        return read_recording(self.path).sweeps[: len(self.outline.sweeps)]
 
 
 @dataclass(frozen=True)
@@ -157,7 +156,7 @@ def _outlined(path: Path, version: Hashable) -> RecordingFile:
 
     recording = read_recording(path)
     outline = replace(recording, sweeps=tuple(map(shortened, recording.sweeps)))
-    return RecordingFile(path, version, outline, tuple(len(sweep.response) for sweep in recording.sweeps))
+    return RecordingFile(path, version, outline)
 
 
 @lru_cache(maxsize=128)

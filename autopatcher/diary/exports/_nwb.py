@@ -1,10 +1,11 @@
-"""NWB 2. pynwb lays the file out in memory; the samples then stream in, one recording at a time."""
+"""NWB 2. The file is laid out in memory; sweeps and pictures then stream in, one at a time."""
 
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +14,15 @@ from autopatcher.diary._database import DiaryError
 from autopatcher.diary.exports._day import Day
 from autopatcher.diary.exports._work import Work
 
-if TYPE_CHECKING:
-    from autopatcher.diary.exports._nwb_layout import Layout
-
 
 def write_nwb(day: Day, path: Path, work: Work) -> None:
     """`path` is replaced only once every sample, pixel and table has been read back and compared."""
     import h5py
 
     from autopatcher.diary.exports._nwb_layout import Layout
+    from autopatcher.diary.exports._nwb_sweeps import SweepWriter, numbered_sweeps
 
-    layout = Layout(day, work.part(0, 0.2))
+    layout = Layout(day, work.part(0, 0.15))
     if day.problems and path.exists():
         raise InputError(
             f"{path} was kept, since it may hold what can no longer be read ({day.problems[0]}). "
@@ -32,23 +31,26 @@ def write_nwb(day: Day, path: Path, work: Work) -> None:
     with atomic_write(path) as scratch:
         scratch.write_bytes(layout.empty_file())
         with _opened_for_filling(scratch) as (file, disk):
-            for place, values in layout.arrays(work.part(0.5, 0.8)):
-                file[place][...] = values
+            writer = SweepWriter(file)
+            for each in numbered_sweeps(day, work.part(0.15, 0.6)):
+                writer.add(each)
                 disk.raise_failure()
+            writer.finish()
+            for place, pixels in layout.pictures(work.part(0.6, 0.7)):
+                file[place][...] = pixels
+                disk.raise_failure()
+        sweeps = numbered_sweeps(day, work.part(0.7, 0.9))
+        traces = ((f"{place}/data", values) for each in sweeps for _, place, values in each.traces())
         with h5py.File(scratch, "r") as file:
-            if differing := _first_difference(file, layout, work.part(0.8, 1)):
-                raise DiaryError(f"{path} was not written: its {differing} differs from the session's.")
+            for place, values in chain(layout.columns.items(), traces, layout.pictures(work.part(0.9, 1))):
+                if not _holds(file[place], values):
+                    raise DiaryError(f"{path} was not written: its {place} differs from the session's.")
 
 
-def _first_difference(file: Any, layout: "Layout", work: Work) -> str | None:
-    for place, values in layout.columns.items():
-        is_text = values.dtype.kind == "O"
-        if not np.array_equal(file[place].asstr()[()] if is_text else file[place][()], values, not is_text):
-            return place
-    for place, values in layout.arrays(work):
-        if not np.array_equal(file[place][()], values, equal_nan=True):
-            return place
-    return None
+def _holds(dataset: Any, values: Any) -> bool:
+    if values.dtype.kind == "O":
+        return np.array_equal(dataset.asstr()[()], values)
+    return np.array_equal(dataset[()], values, equal_nan=True)
 
 
 class _ShieldedFile(io.FileIO):

@@ -78,7 +78,11 @@ def _subject(day: Day) -> Any:
     )
 
 
-def add_electrode(file: Any, device: Any, day: Day, trial: Trial) -> Any:
+def electrode_name(attempt_id: int) -> str:
+    return f"attempt_{attempt_id:04}"
+
+
+def add_electrode(file: Any, device: Any, day: Day, trial: Trial) -> None:
     attempt, details = trial.attempt, trial.details
     layer = attempt.layer or details.structure__layer
     place = (
@@ -89,8 +93,8 @@ def add_electrode(file: Any, device: Any, day: Day, trial: Trial) -> Any:
         measured(attempt.target_depth_um, "um below the slice's surface"),
         "stage ({:.1f}, {:.1f}, {:.1f}) um".format(*attempt.target_um) if attempt.target_um else "",
     )
-    return file.create_icephys_electrode(
-        name=f"attempt_{attempt.id:04}",
+    file.create_icephys_electrode(
+        name=electrode_name(attempt.id),
         device=device,
         description=f"Whole-cell pipette {attempt.pipette} in attempt {attempt.id}",
         cell_id=hdf5_text(specimen_name(day, trial)),

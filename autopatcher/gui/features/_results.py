@@ -6,8 +6,9 @@ from pathlib import Path
 
 from autopatcher.diary import DiaryError
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.results._details import show_details
-from autopatcher.gui.results._diaries import EXPORTS, export, is_session
+from autopatcher.gui.features._replay_sources import is_session
+from autopatcher.gui.results._details import TITLE, show_details
+from autopatcher.gui.results._diaries import EXPORTS, export
 from autopatcher.gui.results._sessions import browse_sessions
 from autopatcher.gui.results._sweeps import browse_file, browse_session
 
@@ -47,7 +48,7 @@ def _ask_for_details(window: MainWindow) -> None:
 
     def missing() -> str | None:
         nonlocal entered
-        if not entered and "Slice details" in window.tools:
+        if not entered and TITLE in window.tools:
             with suppress(DiaryError):
                 entered = bool(session.slices())
         return None if entered else "Describe the slice and its donor, for the exports"

@@ -14,13 +14,13 @@ from autopatcher.gui._widgets import NumberBox, column, form, label, row
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.results._diaries import opened
 
-_TITLE = "Slice details"
+TITLE = "Slice details"
 _NEW_WITH_EACH_SLICE = {"slice_name": "", "slice_notes": ""}
 _FIRST_OF_THE_SLICE = "structure__layer"
 
 
 def show_details(window: MainWindow, folder: Path) -> None:
-    window.show_tool(_TITLE, lambda: DetailsForm(window), (780, 500)).show_session(folder)
+    window.show_tool(TITLE, lambda: DetailsForm(window), (780, 500)).show_session(folder)
 
 
 def _editor(name: str, field: FieldInfo) -> QComboBox | QLineEdit:
@@ -122,7 +122,7 @@ class DetailsForm(QWidget):
 
     def _save(self) -> None:
         window, folder, (texts, first) = self._window, self._folder, self._typed()
-        details = validate_settings(SliceDetails, texts, _TITLE)
+        details = validate_settings(SliceDetails, texts, TITLE)
         known = self._slices[self._shown_index].id if self._shown_index < len(self._slices) else None
 
         def write(*_: object) -> int:
@@ -131,7 +131,7 @@ class DetailsForm(QWidget):
 
         def saved(slice_id: int) -> None:
             self._as_shown = self._saving = None
-            window.tools[_TITLE].close()
+            window.tools[TITLE].close()
             window.tell(f"Saved the details of slice {slice_id}")
 
         self._saving = window.tasks.run("", write, saved)

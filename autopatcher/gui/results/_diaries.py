@@ -20,10 +20,6 @@ EXPORTS = {
 _ALL_SLICES = "All slices"
 
 
-def is_session(path: Path) -> bool:
-    return path.name == "diary.sqlite" or (path / "diary.sqlite").is_file()
-
-
 @contextmanager
 def opened(window: MainWindow, folder: Path, *, read_only: bool = True) -> Iterator[Session]:
     """A past session is held open no longer than it is used, so that it can be moved or copied."""

@@ -12,8 +12,9 @@ from autopatcher.diary import AttemptRecord
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import Table, column, label, quantity, resistance, row, words
 from autopatcher.gui._window import MainWindow
+from autopatcher.gui.features._replay_sources import is_session
 from autopatcher.gui.results._details import show_details
-from autopatcher.gui.results._diaries import EXPORTS, export, is_session, opened
+from autopatcher.gui.results._diaries import EXPORTS, export, opened
 from autopatcher.gui.results._sweeps import browse_session
 
 

@@ -68,6 +68,7 @@ class SweepBrowser(QWidget):
         for kind in CellType:
             self.overrule.addItem(words(kind), kind.value)
         self.dots = pg.ScatterPlotItem(size=10)
+        self._scatter = plot("Half-width (ms)", "Input resistance (MΩ)")
         self._fi_plot = plot("Rate (Hz)", "Current (pA)", interactive=False)
         self._fi_curve = self._fi_plot.plot(pen=BLUE, symbol="o", symbolSize=5, symbolBrush=BLUE)
         self._lay_out()
@@ -79,7 +80,7 @@ class SweepBrowser(QWidget):
         self.dots.sigClicked.connect(lambda _, spots, *__: self.cells.select(spots[0].data()))
 
     def _lay_out(self) -> None:
-        scatter = plot("Half-width (ms)", "Input resistance (MΩ)")
+        scatter = self._scatter
         scatter.addItem(self.dots)
         scatter.setToolTip("Each listed cell, coloured by its type. Click one to see it.")
         details, plots = QTabWidget(), QTabWidget()
@@ -124,6 +125,8 @@ class SweepBrowser(QWidget):
                 pen = pg.mkPen(TEXT, width=2) if cell is self._cell else pg.mkPen(None)
                 spots.append({"pos": place, "brush": colour, "pen": pen, "data": index})
         self.dots.setData(spots)
+        mohm, width_ms = (max((spot["pos"][axis] for spot in spots), default=1) for axis in (0, 1))
+        self._scatter.setRange(xRange=(0, 1.1 * mohm), yRange=(0, 1.1 * width_ms))
 
     def _load_selected(self) -> None:
         if (index := self.cells.selected) is not None:

@@ -39,6 +39,10 @@ def test_the_file_is_valid_and_holds_the_whole_session(day, tmp_path):
         assert (subject.subject_id, subject.age, subject.sex) == ("H24.01", "P25Y", "M")
         assert subject.species == "Homo sapiens"
         assert (len(file.intracellular_recordings), len(file.icephys_repetitions)) == (10, 2)
+        runs = file.icephys_sequential_recordings
+        assert list(runs["stimulus_type"][:]) == ["current_steps", "test", "unnamed", "current_steps"]
+        assert list(runs.simultaneous_recordings_index.data) == [4, 5, 6, 10]
+        assert file.intracellular_recordings["stimuli"]["stimulus"][5].timeseries is None
         stimulus = file.intracellular_recordings["stimuli"]["stimulus"][3].timeseries
         assert stimulus.get_data_in_units().max() == pytest.approx(150e-12, abs=1e-15)
         assert stimulus.starting_time == 106
