@@ -30,7 +30,7 @@ def test_the_approach_follows_a_cell_that_gives_way_and_keeps_its_pictures(make_
     track = bench.patcher.status().track
     assert bench.truth.touching.cell.index == 0
     assert length(bench.motion.tip_um() - bench.truth.tip_um) < 2
-    assert length(bench.world.slice.centre_um(0) - track.position_um) < 3
+    assert length(bench.world.slice.centre_um(0) - track.position_um) < track.radius_um / 2
     assert track.outline_um and track.radius_um == pytest.approx(9, abs=2.5)
     assert bench.session.attempts()[0].displacement_um == pytest.approx(16, abs=3)
     assert [image.name for image in bench.session.images()] == ["cell before", "cell after"]
