@@ -34,14 +34,15 @@ class TracedLayer:
 
 def trace_layers(found: LayerMap) -> tuple[TracedLayer, ...]:
     """The layers from the pia down."""
-    from scipy.ndimage import gaussian_filter
+    from scipy.ndimage import distance_transform_edt, gaussian_filter
 
     tissue, points_um = found.features.tissue, found.features.points_um
     codes, count = found.codes, len(found.layers)
-    # The wide blur fills gaps, and is too faint to count wherever there are cells.
-    totals = (tissue.total(points_um, codes == code) for code in range(count))
-    shares = np.array([gaussian_filter(of, _SIGMA_PX) + 1e-3 * gaussian_filter(of, 5.0) for of in totals])
-    shares /= np.maximum(shares.sum(axis=0), 1e-30)
+    # Each pixel has one vote. A vote for each cell would push the borders into the sparser layer.
+    totals = np.array([tissue.total(points_um, codes == code) for code in range(count)])
+    nearest = distance_transform_edt(~totals.any(axis=0), return_distances=False, return_indices=True)
+    totals = totals[:, nearest[0], nearest[1]]
+    shares = gaussian_filter(totals / totals.sum(axis=0), (0, _SIGMA_PX, _SIGMA_PX))
     traced, upper_um = [], found.pia_um
     for code, name in enumerate(found.layers):
         lines = tissue.contours_um(shares[: code + 1].sum(axis=0), 0.5, tissue.cover > 0.5)

@@ -18,7 +18,7 @@ _CHUNK = 20_000
 _WITHOUT_MEASURES = 0.2
 _DEPTH_FAVOUR = 30.0
 _GUESS_WEIGHT = 0.1
-_DEPTH_STRETCH = 4.0
+_DEPTH_STRETCH = 10.0
 _UNLIKE_SPACING = 1.5
 
 
@@ -40,7 +40,9 @@ def teach_layers(
         if len(np.unique(own[own >= 0])) < 2:
             raise InputError(f"{rater} names fewer than two layers, so there is nothing to learn from it.")
     names = (*features.columns, *DEPTH_FEATURES)
-    guide = _grow(features, names, codes, len(layers), LayerSettings())
+    # Distances to regions and edges depend on how a section was cut, and mislead the guide in the next one.
+    local = {name: values for name, values in features.columns.items() if not name.startswith("to_")}
+    guide = _grow(replace(features, columns=local), names, codes, len(layers), LayerSettings())
     guess = _probabilities(Evaluator([guide], len(names), len(layers)), features, names)
     features = _with_depth(features, _surfaces(features, guess, codes, pia_um))
     raters = {}

@@ -20,7 +20,7 @@ class LayerSettings(Settings):
     rounds: int = ranged(40, 1, 1000, "Rounds of boosting.")
     boosted_depth: int = ranged(3, 1, 10, "Levels of each boosted tree.")
     tree_depth: int = ranged(6, 1, 20, "Levels of the single decision tree.")
-    smoothing_cells: int = ranged(25, 1, 500, "Cells along the layer whose probabilities are averaged.")
+    smoothing_cells: int = ranged(15, 1, 500, "Cells along the layer whose probabilities are averaged.")
 
 
 class LayerModel(Settings):

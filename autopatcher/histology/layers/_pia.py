@@ -12,7 +12,7 @@ _FACING = 0.7  # cosine of the largest angle between an edge's normal and the de
 _NORMAL_SIGMA_PX = 5.0
 _SLOPE_SIGMA_PX = 15.0
 _SHORTEST_RUN = 0.2  # of the longest
-_FOLDED_MARGIN = 0.05
+_FOLDED_MARGIN = 0.1
 _LEAST_CORRELATION = 0.2
 _MOST_LINE_POINTS = 200_000
 
