@@ -41,8 +41,7 @@ def painted_crop(rng: np.random.Generator) -> LabelledPlane:
     return degraded(with_painted_cells(random_texture(rng), rng), rng)
 
 
-def train(network: CellNetwork, batches: Batches, steps: int, learning_rate: float, frozen: int) -> None:
-    trainer = Trainer(network, steps, learning_rate, frozen)
+def train(trainer: Trainer, batches: Batches, steps: int) -> None:
     rng = np.random.default_rng(steps)
     while trainer.done < steps:
         losses = [trainer.step(batches(rng)) for _ in range(min(100, steps - trainer.done))]
@@ -54,7 +53,7 @@ def build_base(simulated: list[LabelledPlane], out: Path) -> None:
         return [simulated_crop(simulated, rng) for _ in range(11)] + [painted_crop(rng) for _ in range(5)]
 
     network = _from_imagenet()
-    train(network, batch, _STEPS, 2e-3, frozen=1)
+    train(Trainer(network, _STEPS, 2e-3, frozen=1, cell_weight=2), batch, _STEPS)
     write_network(out, network, "Simulated slices and painted cells")
 
 

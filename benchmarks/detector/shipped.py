@@ -13,30 +13,27 @@ import numpy as np
 
 from autopatcher.core import bundled_path
 from autopatcher.vision.cells import TrainingExample
-from autopatcher.vision.cells._crops import LabelledPlane, degraded, random_crop, training_crop
+from autopatcher.vision.cells._crops import LabelledPlane, training_crop
 from autopatcher.vision.cells._examples import prepare_examples
-from autopatcher.vision.cells._fine_tune import FROZEN_STAGES
 from autopatcher.vision.cells._model_file import read_network, write_network
+from autopatcher.vision.cells._trainer import Trainer
 from benchmarks.detector.base import build_base, simulated_crop, simulated_planes, train
-from benchmarks.detector.painted import with_painted_cells
 from benchmarks.detector.real import fold_path, real_examples
 
-_STEPS = 400
+_STEPS = 320
 
 
 def adapt(base: Path, simulated: list[LabelledPlane], examples: Sequence[TrainingExample], out: Path) -> None:
-    """Teach the base model real slices, with cells painted into their texture and simulated ones beside."""
+    """Teach the base model real slices, with simulated ones beside them so that those are not forgotten."""
     real = [plane for example in prepare_examples(examples) for plane in example.labelled_planes()]
 
     def batch(rng: np.random.Generator) -> list[LabelledPlane]:
-        return (
-            [training_crop(real, rng) for _ in range(8)]
-            + [degraded(with_painted_cells(random_crop(real, rng), rng), rng) for _ in range(3)]
-            + [simulated_crop(simulated, rng) for _ in range(5)]
-        )
+        return [training_crop(real, rng) for _ in range(10)] + [
+            simulated_crop(simulated, rng) for _ in range(5)
+        ]
 
     network, description = read_network(base)
-    train(network, batch, _STEPS, 5e-4, FROZEN_STAGES)
+    train(Trainer(network, _STEPS, 5e-4), batch, _STEPS)
     write_network(out, network, f"{description}; {len(real)} real images by Yip and Gonzalez (Georgia Tech)")
 
 

@@ -28,7 +28,7 @@ class LabelledPlane:
 def training_crop(planes: Sequence[LabelledPlane], rng: np.random.Generator) -> LabelledPlane:
     """A crop with all the augmentation that makes a few labels go far."""
     crop = random_crop(planes, rng)
-    if rng.random() < 0.5:
+    if rng.random() < 0.3:
         crop = _with_transplant(crop, planes, rng)
     return degraded(crop, rng)
 

@@ -25,7 +25,6 @@ from autopatcher.vision.cells._settings import DetectorSettings, TrainingSetting
 if TYPE_CHECKING:
     from autopatcher.vision.cells._trainer import Trainer
 
-FROZEN_STAGES = 2
 _CHECKPOINT = "training checkpoint"
 _CHECKPOINT_STEPS = 100
 
@@ -87,7 +86,7 @@ def fine_tune(
     for plane in planes:
         _keep_focus_and_health(plane, detector, cancel)
 
-    trainer = Trainer(detector._network, settings.steps, settings.learning_rate, FROZEN_STAGES)
+    trainer = Trainer(detector._network, settings.steps, settings.learning_rate)
     checkpoint = _Checkpoint(checkpoint_path(out), fingerprint, trainer)
     if resume and checkpoint.path.exists():
         checkpoint.restore()

@@ -26,17 +26,28 @@ from autopatcher.vision.cells._network import CellNetwork
 _GRID_PX = np.stack(np.meshgrid(*[np.arange(0, CROP_PX, STRIDE_PX, dtype=np.float32)] * 2), axis=-1)
 _CORE, _RIM = 0.5, 0.85
 """In radii: a cell must be reported from its core, and must not be from beyond its rim."""
-_CELL_WEIGHT = 2.0
 _WARM_UP_SHARE = 0.05
 
 
 class Trainer:
-    """AdamW on a cosine schedule. The first `frozen` stages (the stem counts as one) stay as they are."""
+    """AdamW on a cosine schedule. The first `frozen` stages (the stem counts as one) stay as they are.
 
-    def __init__(self, network: CellNetwork, steps: int, learning_rate: float, frozen: int) -> None:
+    A missed cell costs `cell_weight` times as much as a false one. It is below 1 by default because
+    crops hold more cells than the planes that they come from.
+    """
+
+    def __init__(
+        self,
+        network: CellNetwork,
+        steps: int,
+        learning_rate: float,
+        frozen: int = 2,
+        cell_weight: float = 0.7,
+    ) -> None:
         self.network = network
         self.done = 0
         self._steps = steps
+        self._cell_weight = cell_weight
         self._learning_rate = learning_rate
         self._frozen = list(network.children())[:frozen]
         for stage in self._frozen:
@@ -57,7 +68,7 @@ class Trainer:
         wanted = torch.from_numpy(np.stack([_targets(crop.boxes) for crop in crops])).to(self._device)
         with torch.autocast(self._device.type, torch.bfloat16, enabled=_has_fast_bfloat16(self._device)):
             maps = self.network(planes)
-        loss = _loss(maps.permute(0, 2, 3, 1), wanted)
+        loss = _loss(maps.permute(0, 2, 3, 1), wanted, self._cell_weight)
         self._optimiser.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
         self._optimiser.step()
@@ -114,11 +125,11 @@ def _targets(boxes: NDArray[np.float32]) -> NDArray[np.float32]:
     return wanted
 
 
-def _loss(maps: Tensor, wanted: Tensor) -> Tensor:
+def _loss(maps: Tensor, wanted: Tensor, cell_weight: float) -> Tensor:
     known = ~wanted.isnan()
     wanted = wanted.nan_to_num()
     distance = smooth_l1_loss(maps, wanted, reduction="none", beta=0.1) * known
     surprise = binary_cross_entropy_with_logits(maps, wanted, reduction="none") * known
-    finding = surprise[..., SCORE] * (1 + (_CELL_WEIGHT - 1) * wanted[..., SCORE])
+    finding = surprise[..., SCORE] * (1 + (cell_weight - 1) * wanted[..., SCORE])
     describing = distance[..., CENTRE].sum(-1) + distance[..., SIZE].sum(-1) + distance[..., DEFOCUS_UM]
     return (finding + 0.4 * describing + 0.2 * surprise[..., HEALTH]).sum() / len(maps)
