@@ -52,7 +52,8 @@ class Colouring:
         # The ramp's dark end would be lost on the viewer's ground.
         levels = np.linspace(45, 255, _RAMP_STEPS).astype(np.uint8)
         ramp = [
-            f"#{r:02x}{g:02x}{b:02x}" for b, g, r in cv2.applyColorMap(levels, cv2.COLORMAP_VIRIDIS)[:, 0]
+            f"#{r:02x}{g:02x}{b:02x}"
+            for b, g, r in cv2.applyColorMap(levels, cv2.COLORMAP_VIRIDIS).reshape(-1, 3)
         ]
         legend = [
             (short_number(low + part * (high - low)), ramp[round(part * (_RAMP_STEPS - 1))])
