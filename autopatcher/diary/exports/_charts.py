@@ -127,14 +127,15 @@ def path_chart(tips_um: Any, target_um: Sequence[float] | None) -> Chart:
     flat = corners @ _OBLIQUE
     scale = (np.array([WIDTH - 110, HEIGHT - 36]) / np.ptp(flat, axis=0)).min()
 
-    def on_page(places_um: Any) -> Any:
-        return ((np.asarray(places_um) @ _OBLIQUE - flat.mean(axis=0)) * scale + [WIDTH / 2, HEIGHT / 2]).T
+    def on_page(places_um: Any) -> tuple[Any, Any]:
+        x_px, y_px = ((np.asarray(places_um) @ _OBLIQUE - flat.mean(axis=0)) * scale).T
+        return x_px + WIDTH / 2, y_px + HEIGHT / 2
 
     chart.stroke(*on_page(corners[[0, 2, 6, 4, 0, 1, 3, 2, 0, 4, 5, 1]]), "axis")
     edges = (("x", [2, 6], (-8, 14), "end"), ("y", [4, 6], (8, 12), "start"), ("z", [2, 3], (-4, 0), "end"))
     for size_um, (axis, ends, nudge, anchor) in zip(high - low, edges, strict=True):
-        x_px, y_px = on_page(corners[ends].mean(axis=0)) + nudge
-        chart.texts.append((x_px, y_px, f"{axis} {size_um:.0f} µm", anchor))
+        x_px, y_px = on_page(corners[ends].mean(axis=0))
+        chart.texts.append((x_px + nudge[0], y_px + nudge[1], f"{axis} {size_um:.0f} µm", anchor))
     shown = tips_um[np.unique(np.concatenate([envelope(axis) for axis in tips_um.T]))]
     chart.stroke(*on_page(np.c_[shown[:, :2], np.full(len(shown), low[2])]), "shadow")
     chart.stroke(*on_page(shown), "trace")

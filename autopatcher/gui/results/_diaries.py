@@ -33,7 +33,7 @@ def opened(window: MainWindow, folder: Path, *, read_only: bool = True) -> Itera
 def export(window: MainWindow, folder: Path, kind: str) -> None:
     """Ask where to, and write one of `EXPORTS` in the background."""
     title, kinds, ending = EXPORTS[kind]
-    choices: dict[str | None, int | None] = {_ALL_SLICES: None}
+    choices: dict[str, int | None] = {_ALL_SLICES: None}
     choice: str | None = _ALL_SLICES
     if kind == "nwb":
         with opened(window, folder) as session:

@@ -13,6 +13,8 @@ from autopatcher.diary.exports import export_day, read_day
 from autopatcher.diary.exports._nwb import _ShieldedFile
 from autopatcher.io.images import read_stack
 from autopatcher.io.recordings import read_recording
+from autopatcher.patching import Phase
+from tests.bench import attach_cell
 from tests.diary.days import add_attempt, new_session
 
 
@@ -132,3 +134,13 @@ def test_an_incomplete_export_replaces_no_earlier_one(day, earlier):
     day.images()[0].path.unlink()
     with pytest.raises(InputError, match="was kept"):
         export_day(day, nwb=earlier)
+
+
+def test_what_the_rig_records_is_exported(make_bench, tmp_path):
+    bench = attach_cell(make_bench({"patching": {"recording": {"enabled": True}}}))
+    bench.patch(phase=Phase.ACCESS)
+    assert export_day(bench.session, nwb=tmp_path / "day.nwb", report=tmp_path / "day.html") == []
+    (trial,) = read_day(bench.session).trials
+    assert trial.analysis.cell.rheobase_pa > 0
+    assert len(read_recording(tmp_path / "day.nwb").sweeps) == len(trial.analysis.sweeps)
+    assert_valid(tmp_path / "day.nwb")
