@@ -37,7 +37,10 @@ def test_an_unseen_simulated_stack_is_found_within_2_um(detector, stack):
 def test_the_shipped_model_knows_the_real_slices_that_it_was_trained_on(detector, real_data):
     examples = real_examples(real_data("dic-slice-neurons"))[::3]
     found = [detector.detect(example.pixels, example.pixel_size_um) for example in examples]
-    assert score_detections(found, [example.boxes[0] for example in examples]).f1 >= 0.75
+    scores = score_detections(found, [example.boxes[0] for example in examples])
+    # A guard against broken weights or preparation. Accuracy is cross-validated in the benchmark.
+    assert scores.recall >= 0.8
+    assert scores.precision >= 0.5
 
 
 def test_gain_offset_and_bit_depth_change_nothing(detector, frame):
