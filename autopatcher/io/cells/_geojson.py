@@ -71,7 +71,7 @@ def read_geojson(path: Path, pixel_size_um: float | None = None) -> Annotations:
                 else:
                     outlines.append(Outline(name, tuple(ring * scale for ring in rings)))
     except (AttributeError, IndexError, KeyError, TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{path} is not GeoJSON as QuPath writes it: {error!r:.200}") from None
+        raise InputError(f"{path} is not GeoJSON as QuPath writes it: {error!s:.200}") from None
     return Annotations(tuple(outlines), np.reshape(points, (-1, 2)), tuple(classes))
 
 
