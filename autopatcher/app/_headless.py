@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Thread
 
 from autopatcher.app._config import Config
 from autopatcher.app._opening import open_workstation
@@ -53,7 +54,12 @@ def run_session(
     source = "imperfect clicks on the simulator's own cells" if clicks else "cells detected in the images"
     results: list[AttemptResult] = []
     cut_short = None
-    with stop_on_signals(cancel.cancel), open_workstation(config, clock, folder, tissue) as station:
+
+    def stop(signal_name: str) -> None:
+        # The handler may interrupt a wait that holds the token's lock.
+        Thread(target=cancel.cancel, args=(signal_name,), name="stop").start()
+
+    with stop_on_signals(stop), open_workstation(config, clock, folder, tissue) as station:
         station.cells.listeners.append(progress)
         station.note("targets", source)
         progress(f"{station.session.description}. Targets are {source}.")

@@ -35,6 +35,8 @@ class _PipetteState(Settings):
     condition: TipCondition
     uses: int
     fresh_mohm: float | None
+    holds_cell: bool = False
+    holds_sample: bool = False
 
 
 class UnfinishedSession(Settings):
@@ -67,6 +69,7 @@ class UnfinishedSession(Settings):
                 state.uses,
                 state.fresh_mohm,
             )
+            pipette.sealed, pipette.holds_sample = state.holds_cell, state.holds_sample
             unmoved = math.dist(pipette.motion.read_motors_um(), state.motors_um) <= _SAME_PLACE_UM
             pipette.motion.tip_confirmed = (
                 state.tip_confirmed and unmoved and bool(pipette.motion.calibration)
@@ -123,6 +126,8 @@ def _state_of(pipette: Pipette) -> _PipetteState:
         condition=pipette.condition,
         uses=pipette.uses,
         fresh_mohm=pipette.fresh_mohm,
+        holds_cell=pipette.holds_cell(),
+        holds_sample=pipette.holds_sample,
     )
 
 

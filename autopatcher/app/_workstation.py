@@ -42,6 +42,7 @@ class Workstation:
         """Take on new settings. Those of the simulation, hardware and files apply from the next session."""
         objective = self.rig.microscope.settings.objective
         if config.rig.microscope.objective != objective:
+            self._require_no_attempt("change the objective")
             self._require_out_of_tissue("changing the objective")
         self.rig.reconfigure(config.rig)
         if config.rig.microscope.objective != objective:
@@ -64,12 +65,14 @@ class Workstation:
         self.keep_calibrations("The camera was calibrated")
 
     def set_surface(self, place_um: Point) -> None:
-        if any(patcher.status().phase for patcher in self.patchers):
-            raise SafetyError("An attempt is open: set the surface between attempts")
+        self._require_no_attempt("set the surface")
+        # A lower surface would put a buried tip in the bath, where nothing guards its cell.
+        self._require_out_of_tissue("setting the surface")
         self.rig.chamber.surface_um = place_um
         self.note("surface", "Surface set at x {:.0f}, y {:.0f}, z {:.1f} µm".format(*place_um))
 
     def load_calibrations(self, path: Path) -> None:
+        self._require_no_attempt("load calibrations")
         self._require_out_of_tissue("loading calibrations")
         self.calibrations = load_calibrations(path).require_kind(path, simulated=self.calibrations.simulated)
         self.calibrations.apply_to(self.rig)
@@ -105,6 +108,10 @@ class Workstation:
             cancel,
         )
         self.note("device", "Reconnected")
+
+    def _require_no_attempt(self, what: str) -> None:
+        if any(patcher.status().phase for patcher in self.patchers):
+            raise SafetyError(f"An attempt is open: {what} between attempts")
 
     def _require_out_of_tissue(self, what: str) -> None:
         if any(pipette.motion.in_tissue() for pipette in self.rig.pipettes):

@@ -35,6 +35,9 @@ class SafetySettings(Settings):
         70.0, 1, 200, "Furthest the tip may stray from the line on which it entered"
     )
     max_on_cell_um: float = ranged(5.0, 0.5, 20, "Longest move while a cell is attached, retraction apart")
+    stage_moves_with_cell: bool = Field(
+        False, description="Let the stage go further than that with a cell attached, as for a second pipette"
+    )
     max_blind_move_um: float = ranged(100.0, 1, 1000, "Longest move of a pipette whose position is not known")
     max_reading_age_s: float = ranged(
         0.6, 0.2, 5, "The tip halts in tissue when readings are older than this"

@@ -17,6 +17,7 @@ from autopatcher.core import (
     Settings,
     Vector,
     VectorLike,
+    never,
     point,
     ranged,
     vector,
@@ -75,6 +76,7 @@ class Microscope:
         self.calibration: CameraCalibration | None = None
         self.tips_um: Callable[[], list[Vector]] = list
         """The tips that the objective must keep clear of."""
+        self.cell_attached: Callable[[], bool] = never
         self.position_um: Point = (0.0, 0.0, 0.0)
         """As last read: for display, which must not wait for a device."""
         self._focus = focus
@@ -181,6 +183,7 @@ class Microscope:
             self.check(target_um)
             x, y, z = point(target_um)
             here = self.position_um
+            self._check_cell(math.dist((x, y), here[:2]))
             if z > here[2]:
                 self._run_focus(z, cancel)
             if self._stage is not None and (x, y) != here[:2]:
@@ -236,6 +239,14 @@ class Microscope:
     @property
     def _up(self) -> float:
         return 1.0 if self.settings.focus_up_is_positive else -1.0
+
+    def _check_cell(self, distance_um: float) -> None:
+        limits = self._chamber.settings
+        if distance_um > limits.max_on_cell_um and self.cell_attached() and not limits.stage_moves_with_cell:
+            raise SafetyError(
+                f"A cell is attached, so the stage may move {limits.max_on_cell_um:g} µm at most, not "
+                f"{distance_um:.0f} µm. Retract first, or set rig.safety.stage_moves_with_cell"
+            )
 
     def _run_focus(self, z_um: float, cancel: CancelToken) -> None:
         travel(self._focus, (self._up * z_um,), self.settings.focus_speed_um_s, self.clock, cancel)

@@ -103,13 +103,14 @@ class Pipette:
         self._daq = devices.daq
         self._chamber = chamber
         self._sealed_votes: deque[bool] = deque(maxlen=3)
-        self._sealed = False
+        self.sealed = False
+        """What the last valid readings showed. In current clamp there are none, so it stays."""
         self.monitor.listeners.append(self._note_seal)
 
     def holds_cell(self) -> bool:
         """Judged from the readings alone, so it guards a cell that was patched by hand too."""
         located = self.motion.last_tip_um() is not None and self._chamber.surface_um is not None
-        return self._sealed and (self.motion.in_tissue() or not located)
+        return self.sealed and (self.motion.in_tissue() or not located)
 
     def stale_reason(self) -> str | None:
         if self.pressure.fault is not None:
@@ -119,7 +120,7 @@ class Pipette:
     def replaced(self) -> None:
         """A new pipette was fitted: its tip is somewhere else."""
         self.condition, self.uses, self.fresh_mohm = TipCondition.CLEAN, 0, None
-        self.motion.tip_confirmed = self._sealed = self.holds_sample = False
+        self.motion.tip_confirmed = self.sealed = self.holds_sample = False
 
     def recover(self) -> None:
         """After its devices were reopened."""
@@ -186,6 +187,6 @@ class Pipette:
         reading = measurement.reading()
         self._sealed_votes.append(bool(reading.whole_cell) or _ATTACHED_MOHM < reading.total_mohm < _AIR_MOHM)
         if len(self._sealed_votes) == 3 and len(set(self._sealed_votes)) == 1:
-            self._sealed = self._sealed_votes[0]
+            self.sealed = self._sealed_votes[0]
         if self.condition is TipCondition.CLEAN and self.holds_cell() and self.motion.in_tissue():
             self.condition = TipCondition.USED

@@ -61,7 +61,7 @@ class PressureRegulator:
         self._tank = TankControl(settings.valve_lag_s)
         self._pulse: _Pulse | None = None
         self._opened: frozenset[Valve] | None = None
-        self._offsets_mbar = (0.0, 0.0)
+        self._zeros_v = (settings.sensor_zero_v,) * 2
         self._zeroing: list[tuple[float, float, float]] | None = []
         self._measured_s = self._on_target_s = self._joined_until_s = clock.now()
 
@@ -142,7 +142,7 @@ class PressureRegulator:
 
     def _measure(self, block: SampleBlock) -> None:
         settings = self.settings
-        raw = []
+        means_v = []
         for name, volts in (("pipette", block.pipette_pressure_v), ("tank", block.tank_pressure_v)):
             mean_v = float(volts.sum()) / len(volts)
             if not settings.sensor_min_v <= mean_v <= settings.sensor_max_v:
@@ -150,10 +150,12 @@ class PressureRegulator:
                 raise DeviceError(
                     _NAME, f"the {name} sensor gives {mean_v:.2f} V, outside its range: check its cable"
                 )
-            raw.append((mean_v - settings.sensor_zero_v) * settings.sensor_mbar_per_v)
-        self.pipette_mbar, self.tank_mbar = raw[0] - self._offsets_mbar[0], raw[1] - self._offsets_mbar[1]
+            means_v.append(mean_v)
+        # The zeros are in volts, so that they still hold after a change of the settings.
+        self.pipette_mbar = (means_v[0] - self._zeros_v[0]) * settings.sensor_mbar_per_v
+        self.tank_mbar = (means_v[1] - self._zeros_v[1]) * settings.sensor_mbar_per_v
         if self._zeroing is not None:
-            self._zeroing.append((block.end_time_s, raw[0], raw[1]))
+            self._zeroing.append((block.end_time_s, means_v[0], means_v[1]))
             if block.end_time_s - self._zeroing[0][0] >= settings.zeroing_s:
                 self._finish_zeroing(self._zeroing)
         elif (
@@ -164,12 +166,13 @@ class PressureRegulator:
             raise DeviceError(_NAME, f"the pipette is at {self.pipette_mbar:.0f} mbar, beyond the limits")
 
     def _finish_zeroing(self, samples: list[tuple[float, float, float]]) -> None:
-        _, pipette, tank = np.median(samples[-len(samples) // 4 :], axis=0).tolist()
+        zeros_v = np.median(samples[-len(samples) // 4 :], axis=0)[1:]
+        pipette, tank = (zeros_v - self.settings.sensor_zero_v) * self.settings.sensor_mbar_per_v
         if max(abs(pipette), abs(tank)) > _MAX_ZERO_OFFSET_MBAR:
             self._zeroing = []
             problem = f"vented, the sensors read {pipette:.0f} (pipette) and {tank:.0f} mbar (tank)"
             raise DeviceError(_NAME, f"{problem}: check their cables and the valves' polarity")
-        self._offsets_mbar, self._zeroing = (pipette, tank), None
+        self._zeros_v, self._zeroing = tuple(zeros_v.tolist()), None
 
     def _decide(self, time_s: float) -> frozenset[Valve]:
         pulse, target = self._pulse, self.target_mbar

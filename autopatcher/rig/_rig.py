@@ -80,6 +80,7 @@ class Rig:
             for index, (own, place) in enumerate(zip(devices.pipettes, settings.pipettes, strict=False))
         ]
         self.microscope.tips_um = self._tips_um
+        self.microscope.cell_attached = self._cell_attached
         self.faults: dict[str, DeviceError] = {}
         """What the background loops last failed with, by loop; an entry goes when its loop works again."""
         self.on_unexpected: Callable[[Exception], None] | None = None
@@ -143,6 +144,9 @@ class Rig:
 
     def _tips_um(self) -> list[Vector]:
         return [tip for pipette in self.pipettes if (tip := pipette.motion.last_tip_um()) is not None]
+
+    def _cell_attached(self) -> bool:
+        return any(pipette.holds_cell() and pipette.motion.in_tissue() for pipette in self.pipettes)
 
     def _poll(self, name: str, task: Callable[[], object], period_s: float = _POLL_S) -> None:
         self._loops.append(self.clock.every(period_s, partial(self._guarded, name, task), name))

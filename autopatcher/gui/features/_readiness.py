@@ -88,8 +88,10 @@ def _why_unfit(window: MainWindow) -> str | None:
 
 
 def _why_not_set_surface(window: MainWindow) -> str | None:
-    attempting = any(control.patcher.status().phase for control in window.controller.pipettes)
-    return "An attempt is open: set the surface between attempts" if attempting else None
+    if any(control.patcher.status().phase for control in window.controller.pipettes):
+        return "An attempt is open: set the surface between attempts"
+    buried = any(pipette.motion.in_tissue() for pipette in window.station.rig.pipettes)
+    return "A tip is in the slice: retract before setting the surface" if buried else None
 
 
 def _set_surface(window: MainWindow) -> None:
