@@ -1,14 +1,14 @@
-"""The operator's commands to one pipette: choosing cells, running the state machine, and working by hand."""
+"""The operator's commands to one pipette: choosing cells and running the state machine."""
 
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
-from typing import TypeVar
 
+from autopatcher.app._hand_control import HandControl
 from autopatcher.app._lane import Lane
 from autopatcher.app._live import History
 from autopatcher.app._workstation import Workstation
-from autopatcher.core import CancelToken, Point, point
+from autopatcher.core import CancelToken
 from autopatcher.patching import (
     PAUSE,
     TAKE_OVER,
@@ -20,13 +20,12 @@ from autopatcher.patching import (
     RecordingProtocol,
     Target,
 )
-from autopatcher.rig import Clamp, CleanerPositions, PipetteCalibration, SafetyError, Sighting, TubePositions
+from autopatcher.rig import SafetyError
 
-_Result = TypeVar("_Result")
 _FIRST_READINGS_S = 2.0
 
 
-class PipetteControl:
+class PipetteControl(HandControl):
     def __init__(
         self,
         station: Workstation,
@@ -34,49 +33,21 @@ class PipetteControl:
         new_lane: Callable[[str], Lane],
         tell: Callable[[str], None],
     ) -> None:
-        self.patcher = patcher
-        self.pipette = patcher.pipette
+        super().__init__(station, patcher, new_lane)
         self.history = History(patcher)
         self.targets: tuple[Target, ...] = ()
         """The cells still to be tried, in order."""
         self.tried: tuple[Target, ...] = ()
         self.keep_cell = True
         """Stay in whole cell until the operator retracts."""
-        self._station = station
         self._tell = tell
-        self._motion_lane, self._pressure_lane, self._clamp_lane, self._choice_lane = (
-            new_lane(f"{self.pipette.name} {purpose}")
-            for purpose in ("motion", "pressure", "amplifier", "targets")
-        )
-        self._automatic = self._unattended = False
+        self._unattended = False
         self._targets_lock = threading.Lock()
-
-    @property
-    def doing(self) -> str | None:
-        return self._motion_lane.doing
-
-    @property
-    def running(self) -> bool:
-        """The state machine has the pipette."""
-        return self._automatic
 
     @property
     def waits_on_cell(self) -> bool:
         """A whole cell is kept until the operator retracts."""
         return self.keep_cell and not self._unattended
-
-    def why_not_move(self) -> str | None:
-        """Why the operator cannot move the pipette just now."""
-        if self.running or self.patcher.status().interruption == PAUSE:
-            return "An attempt is under way: take over first"
-        return f"Busy: {self.doing.lower()}" if self.doing else None
-
-    def why_not_adjust(self) -> str | None:
-        """Why the operator cannot set the pressure or the amplifier just now."""
-        status = self.patcher.status()
-        if (self.running or status.interruption == PAUSE) and status.phase is not Phase.WHOLE_CELL:
-            return "An attempt is under way: take over first"
-        return None
 
     def choose(self, target: Target, *, add: bool = False) -> Future[None]:
         """Make this the next cell, or `add` it to those chosen. One that cannot be reached is refused."""
@@ -191,123 +162,6 @@ class PipetteControl:
     def after_stop(self, reason: str) -> None:
         """Close an attempt that was paused when the stop came."""
         self._motion_lane.submit("Stopping", lambda _: self.patcher.abandon(reason))
-
-    def by_hand(self, name: str, job: Callable[[CancelToken], _Result]) -> Future[_Result]:
-        """Any job that moves or recalibrates the pipette. It is refused, not queued, while another runs."""
-        if refusal := self.why_not_move():
-            return self._refuse(refusal)
-        return self._motion_lane.submit(name, job)
-
-    def move_to(self, tip_um: Point) -> Future[None]:
-        def job(cancel: CancelToken) -> None:
-            route = self.pipette.motion.route_to(tip_um)
-            if any(map(self._station.rig.chamber.in_tissue, route)):
-                self._protect_tip(cancel)
-            self._station.note("manual", "Tip to x {:.1f}, y {:.1f}, z {:.1f} µm".format(*tip_um))
-            self.pipette.motion.move_to(tip_um, cancel)
-
-        return self.by_hand("Moving the pipette", job)
-
-    def move_by(self, offset_um: Point) -> Future[None]:
-        """In the stage frame."""
-
-        def job(cancel: CancelToken) -> None:
-            limits = self._station.rig.settings.safety
-            far = max(map(abs, offset_um)) >= 1000
-            if self._station.rig.chamber.in_tissue(self.pipette.motion.tip_um() + offset_um):
-                self._protect_tip(cancel)
-            self._station.note("manual", "Tip by x {:+.1f}, y {:+.1f}, z {:+.1f} µm".format(*offset_um))
-            self.pipette.motion.move_by(
-                offset_um, limits.travel_speed_um_s if far else limits.bath_speed_um_s, cancel
-            )
-
-        return self.by_hand("Moving the pipette", job)
-
-    def move_motors_by(self, offset_um: Point) -> Future[None]:
-        """On the motor axes; works before calibration too."""
-        return self.by_hand(
-            "Moving the pipette", lambda cancel: self.pipette.motion.move_motors_by(offset_um, cancel)
-        )
-
-    def update_tip(self, tip_um: Point) -> Future[None]:
-        def job(_: CancelToken) -> None:
-            self.pipette.motion.update_tip(tip_um)
-            self._station.keep_calibrations(f"The tip of {self.pipette.name} was updated")
-
-        return self.by_hand("Updating the tip", job)
-
-    def sight_tip(self, tip_um: Point) -> Future[Sighting]:
-        """Pair the place where the tip is seen with what the motors read now."""
-        return self.by_hand(
-            "Reading the motors", lambda _: Sighting(point(self.pipette.motion.read_motors_um()), tip_um)
-        )
-
-    def calibrate(self, calibration: PipetteCalibration) -> Future[None]:
-        def job(_: CancelToken) -> None:
-            self.pipette.motion.calibrate(calibration)
-            self._station.keep_calibrations(f"{self.pipette.name} was calibrated")
-
-        return self.by_hand("Calibrating", job)
-
-    def teach_cleaner(self, positions: CleanerPositions) -> Future[None]:
-        def job(_: CancelToken) -> None:
-            self.pipette.cleaner = positions
-            self._station.keep_calibrations(f"The cleaner of {self.pipette.name} was taught")
-
-        return self.by_hand("Teaching the cleaner", job)
-
-    def teach_tube(self, positions: TubePositions) -> Future[None]:
-        def job(_: CancelToken) -> None:
-            self.pipette.tube = positions
-            self._station.keep_calibrations(f"The tube of {self.pipette.name} was taught")
-
-        return self.by_hand("Teaching the tube", job)
-
-    def change_pipette(self) -> Future[None]:
-        return self.by_hand(
-            "Changing the pipette", lambda cancel: self._station.change_pipette(self.pipette, cancel)
-        )
-
-    def set_pressure(self, mbar: float, *, on_cell: bool = False) -> Future[None]:
-        """`on_cell` is the operator's confirmation of positive pressure on an attached cell."""
-        text = f"Pressure {mbar:+g} mbar"
-        return self._adjust(
-            self._pressure_lane, text, lambda: self.pipette.pressure.hold(mbar, on_cell=on_cell)
-        )
-
-    def pulse_pressure(self, mbar: float, duration_s: float, *, on_cell: bool = False) -> Future[None]:
-        text, pressure = f"Pulse of {mbar:+g} mbar for {duration_s:g} s", self.pipette.pressure
-        return self._adjust(
-            self._pressure_lane, text, lambda: pressure.pulse(mbar, duration_s, on_cell=on_cell)
-        )
-
-    def adjust_clamp(self, text: str, change: Callable[[Clamp], None]) -> Future[None]:
-        """`text` says in the diary what `change` does."""
-        return self._adjust(self._clamp_lane, text, lambda: change(self.pipette.clamp))
-
-    def _adjust(self, lane: Lane, text: str, action: Callable[[], None]) -> Future[None]:
-        def job(cancel: CancelToken) -> None:
-            if refusal := self.why_not_adjust():
-                raise SafetyError(refusal)
-            action()
-            if cancel.cancelled:
-                # A stop came between the check and the command.
-                self.pipette.make_pressure_safe()
-            self._station.note("manual", text)
-
-        return lane.submit(text, job)
-
-    def _protect_tip(self, cancel: CancelToken) -> None:
-        pressure = self.pipette.pressure
-        if not self.pipette.motion.in_tissue() and pressure.target_mbar <= 0:
-            pressure.hold(self.patcher.settings.approach.pressure_mbar)
-            pressure.wait_settled(cancel)
-
-    def _refuse(self, reason: str) -> Future[_Result]:
-        def job(_: CancelToken) -> _Result:
-            raise SafetyError(reason)
-
-        return self._choice_lane.submit("Refusing", job)
 
     def _automate(
         self, name: str, job: Callable[[CancelToken], None], *, queued: bool = False

@@ -100,12 +100,28 @@ def test_a_spent_pipette_calls_the_operator(controller, control):
     assert (control.pipette.uses, control.pipette.condition) == (0, TipCondition.CLEAN)
 
 
-def test_a_jog_into_the_slice_puts_pressure_on_first(control):
+def way_in_um(pipette):
+    return pipette.motion.axis * pipette.status().depth_um / pipette.motion.axis[2]
+
+
+@pytest.mark.parametrize("on_motors", [False, True])
+def test_a_jog_into_the_slice_puts_pressure_on_first(control, on_motors):
     control.set_pressure(0).result()
-    depth_um = control.pipette.status().depth_um
-    control.move_by(control.pipette.motion.axis * depth_um / control.pipette.motion.axis[2]).result()
-    assert control.pipette.motion.in_tissue()
+    motion, offset_um = control.pipette.motion, way_in_um(control.pipette)
+    if on_motors:
+        control.move_motors_by(np.linalg.solve(motion.calibration.matrix, offset_um)).result()
+    else:
+        control.move_by(offset_um).result()
+    assert motion.in_tissue()
     assert control.pipette.pressure.target_mbar > 0
+
+
+@pytest.mark.parametrize("state", [{"holds_sample": True}, {"condition": TipCondition.DETERGENT}])
+def test_a_jog_does_not_blow_a_harvest_or_detergent_into_the_slice(control, state):
+    control.set_pressure(0).result()
+    vars(control.pipette).update(state)
+    assert "may not enter" in str(control.move_by(way_in_um(control.pipette)).exception())
+    assert (control.pipette.motion.in_tissue(), control.pipette.pressure.target_mbar) == (False, 0)
 
 
 def test_a_stop_does_not_wait_behind_the_microscope_and_drops_its_queue(controller):
