@@ -13,7 +13,13 @@ from autopatcher.app._controller import Controller, Notice
 from autopatcher.app._detection import CellDetection
 from autopatcher.app._emulation import Emulation, emulate_rig
 from autopatcher.app._headless import RunReport, run_session
-from autopatcher.app._home import home_folder, save_user_config, sessions_folder, user_config_path
+from autopatcher.app._home import (
+    home_folder,
+    load_user_config,
+    save_user_config,
+    sessions_folder,
+    user_config_path,
+)
 from autopatcher.app._live import Histories
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
@@ -48,6 +54,7 @@ __all__ = [
     "load_calibrations",
     "load_config",
     "load_tissue_image",
+    "load_user_config",
     "open_workstation",
     "parse_config",
     "profile_names",

@@ -3,10 +3,14 @@
 import os
 from datetime import datetime
 from pathlib import Path
+from typing import TypeVar
 
 import platformdirs
+from pydantic import BaseModel
 
 from autopatcher.app._config import Config, load_config, save_config
+
+_Model = TypeVar("_Model", bound=BaseModel)
 
 
 def home_folder() -> Path:
@@ -21,14 +25,33 @@ def user_config_path() -> Path:
     return home_folder() / "settings.toml"
 
 
-def save_user_config(config: Config) -> None:
-    """An emulated rig's addresses end with it, so they never replace those of the lab's own rig."""
-    path = user_config_path()
+def load_user_config() -> Config:
+    """The defaults, until the user has saved any."""
+    return load_config(user_config_path() if user_config_path().is_file() else None)
+
+
+def save_user_config(config: Config, before: Config) -> None:
+    """Keep what the operator changed from `before`, and nothing else.
+
+    A session may run on borrowed settings: `--seed`, `--config`, an emulated rig, or the simulator while
+    the rig is broken. They must not replace the lab's own.
+    """
+    path, own = user_config_path(), load_user_config()
+    edited = _with_edits(own, before, config)
     if config.hardware.emulated:
-        kept = load_config(path if path.is_file() else None)
-        own = {"hardware": kept.hardware, "files": kept.files, "rig": kept.rig}
-        config = config.model_copy(update=own).changed({})
-    save_config(config, path)
+        edited = edited.model_copy(update={"hardware": own.hardware, "files": own.files, "rig": own.rig})
+    save_config(edited.changed({}, f"The change does not fit the settings in {path}"), path)
+
+
+def _with_edits(own: _Model, before: BaseModel, after: BaseModel) -> _Model:
+    edits = {}
+    for name, new in after:
+        kept, old = getattr(own, name), getattr(before, name)
+        if all(isinstance(value, BaseModel) for value in (kept, old, new)):
+            edits[name] = _with_edits(kept, old, new)
+        elif new != old:
+            edits[name] = new
+    return own.model_copy(update=edits)
 
 
 def calibrations_path(config: Config) -> Path:

@@ -76,7 +76,8 @@ def test_settings_are_refused_by_name_or_used_and_saved(operator, window, tmp_pa
     operator.press("Save", within=tool)
     operator.wait_for_notice("saved and in use")
     assert window.pipette.patcher.settings.whole_cell.hold_s == 12.5
-    assert load_config(user_config_path()) == window.station.config
+    only_that = {"patching": {"whole_cell": {"hold_s": 12.5}}}
+    assert load_config(user_config_path()) == load_config().changed(only_that) != window.station.config
 
     (tmp_path / "lab.toml").write_text("[patching.whole_cell]\nhold_s = 99")
     operator.menu("Load settings…", tmp_path / "lab.toml")

@@ -1,4 +1,5 @@
-from contextlib import closing
+from contextlib import closing, contextmanager
+from unittest.mock import Mock
 
 import pytest
 from PyQt5.QtCore import QTimer
@@ -119,8 +120,29 @@ def test_a_rig_that_cannot_be_opened_leads_to_its_set_up_and_on_to_practice(qapp
 
 
 def test_settings_saved_while_practising_keep_the_labs_own_rig(emulation):
-    own = load_config("szeged-rig")
-    save_user_config(own)
-    save_user_config(emulation.config)
-    saved = load_config(user_config_path())
-    assert (saved.hardware, saved.rig, saved.patching) == (own.hardware, own.rig, emulation.config.patching)
+    own, longer = load_config("szeged-rig"), {"patching": {"whole_cell": {"hold_s": 99}}}
+    save_config(own, user_config_path())
+    edited = emulation.config.changed(longer).changed({"rig": {"pressure": {"safe_mbar": 11}}})
+    save_user_config(edited, emulation.config)
+    assert load_config(user_config_path()) == own.changed(longer)
+
+
+def test_the_set_up_over_a_simulator_starts_from_the_labs_own_settings(operator, window):
+    save_config(load_config("szeged-rig"), user_config_path())
+    operator.menu("Rig set-up…")
+    assert window.tools["Rig set-up"].content.commissioning.config == load_config("szeged-rig")
+
+
+def test_a_restart_onto_a_real_rig_asks_about_a_pipette_left_in_the_slice(qapp, monkeypatch):
+    real, asked, opened = load_config("szeged-rig"), [], []
+
+    @contextmanager
+    def open_window(config, tissue, practice, resume):
+        opened.append(resume)
+        yield Mock(next_launch=(real, None) if len(opened) == 1 else None, next_set_up=None)
+
+    monkeypatch.setattr(_application, "open_window", open_window)
+    monkeypatch.setattr(_application, "run_until_closed", lambda _: None)
+    monkeypatch.setattr(_application, "_ask_to_resume", lambda config: asked.append(config) or (None, False))
+    _application.run_application(Config(), None)
+    assert asked == [Config(), real]

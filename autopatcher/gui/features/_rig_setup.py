@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from autopatcher.app import Config, Emulation
+from autopatcher.app import Config, Emulation, load_user_config
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import row, words
 from autopatcher.gui._window import MainWindow
@@ -36,7 +36,9 @@ def install(window: MainWindow) -> None:
 def open_set_up(window: MainWindow, config: Config | None = None) -> None:
     from autopatcher.gui.rig_setup import SetUpPanel
 
-    window.show_tool("Rig set-up", partial(SetUpPanel, window, config or window.station.config), (980, 660))
+    # The set-up saves all of its settings, and those of a simulator may not be the lab's own.
+    config = config or (load_user_config() if window.station.hardware is None else window.station.config)
+    window.show_tool("Rig set-up", partial(SetUpPanel, window, config), (980, 660))
 
 
 def _reconnect(window: MainWindow) -> None:

@@ -52,8 +52,8 @@ def install(window: MainWindow) -> None:
     )
 
 
-def apply_config(window: MainWindow, config: Config) -> None:
-    """Save `config` as the user's own, and take it on as far as an open rig can."""
+def apply_config(window: MainWindow, config: Config, before: Config | None = None) -> None:
+    """Take on `config` as far as an open rig can, and save how it differs from `before` or those in use."""
     if refusal := _why_busy(window):
         raise InputError(refusal)
     station = window.station
@@ -62,7 +62,7 @@ def apply_config(window: MainWindow, config: Config) -> None:
         text += f". Those under {' and '.join(later)} apply after Save and restart"
 
     def job(*_: object) -> None:
-        save_user_config(config)
+        save_user_config(config, before or station.config)
         try:
             station.reconfigure(config)
         except InputError as error:
@@ -137,7 +137,7 @@ class SettingsPanel(QWidget):
                 button(
                     "Save",
                     self._save,
-                    tip=f"Use them now, and keep them in {user_config_path()}",
+                    tip=f"Use them now, and keep your changes in {user_config_path()}",
                     role="primary",
                 ),
             )
@@ -175,11 +175,12 @@ class SettingsPanel(QWidget):
 
     def _save(self) -> None:
         config = self.form.value()
-        apply_config(self._window, config)
+        apply_config(self._window, config, self._shown)
         self._shown = config
 
     def _restart(self) -> None:
-        self._shown = config = self.form.value()
-        save_user_config(config)
+        config = self.form.value()
+        save_user_config(config, self._shown)
+        self._shown = config
         simulation = self._window.station.simulation
         self._window.restart(config, simulation.image if simulation else None)
