@@ -20,7 +20,7 @@ from autopatcher.app import (
     warm_up,
 )
 from autopatcher.core import AutopatcherError, CancelToken, WallClock, wait_until
-from autopatcher.gui._features import install_features
+from autopatcher.gui._features import load_features
 from autopatcher.gui._practice import Practice
 from autopatcher.gui._theme import apply_theme
 from autopatcher.gui._window import MainWindow
@@ -54,16 +54,17 @@ def open_window(
 ) -> Iterator[MainWindow]:
     """A shown window on a new or resumed session. Leaving makes the rig safe and ends every thread."""
     clock = WallClock(start_s=resume.next_time_s() if resume else 0.0)
+    # Before the rig's threads begin, which would slow the imports down.
+    features = load_features()
     with ExitStack() as opened:
         practice = practice or opened.enter_context(closing(Practice()))
         opened.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         station = opened.enter_context(open_workstation(config, clock, tissue=tissue, resume=resume))
-        if station.simulation is not None:
-            clock.set_speed(config.simulation.window_speed)
         window = MainWindow(opened.enter_context(closing(Controller(station))), practice)
         opened.callback(_dispose, window)
-        install_features(window)
+        for install in features:
+            install(window)
         window.present()
         yield window
 
@@ -91,6 +92,9 @@ def run_application(config: Config, tissue: TissueImage | None) -> int:
                     _go_on(window, resume, retract)
                 run_until_closed(window)
                 launch, set_up, resume = window.next_launch, window.next_set_up, None
+            if launch is not None and not launch[0].simulated:
+                # A restart must not forget a pipette that was left in the slice.
+                resume, retract = _ask_to_resume(launch[0])
     return 0
 
 

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from collections.abc import Callable
 
 from autopatcher.gui import features
 from autopatcher.gui._window import MainWindow
@@ -27,9 +28,9 @@ _FIRST = (
 )
 
 
-def install_features(window: MainWindow) -> None:
+def load_features() -> list[Callable[[MainWindow], None]]:
+    """Each feature's `install`."""
     found = [module.name for module in pkgutil.iter_modules(features.__path__)]
-    for name in sorted(found, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
-        module = importlib.import_module(f"{features.__name__}.{name}")
-        if hasattr(module, "install"):
-            module.install(window)
+    found.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
+    modules = [importlib.import_module(f"{features.__name__}.{name}") for name in found]
+    return [module.install for module in modules if hasattr(module, "install")]

@@ -1,6 +1,7 @@
 """The slice's anatomy at rest, in the stage frame: z is up and the surface is near z = 0."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -12,6 +13,8 @@ HALF_WIDTH_UM = 600.0
 FLOOR_Z_UM = -350.0
 _CELLS_PER_MM3 = 45_000
 _VESSEL_COUNT = 60
+_SQUARE_UM, _ROW = 32, 1000
+_AROUND = [column * _ROW + row for column in (-1, 0, 1) for row in (-1, 0, 1)]
 
 
 class CellType(StrEnum):
@@ -85,6 +88,23 @@ class Tissue:
         return 2.0 * math.sin(x_um / 170 + self.seed) + 1.5 * math.sin(y_um / 110 + 2 * self.seed)
 
 
+class _Placed:
+    """Spheres that do not overlap, filed by square so that only neighbours are compared."""
+
+    def __init__(self) -> None:
+        self._near: defaultdict[int, list[tuple[Point, float]]] = defaultdict(list)
+
+    def admit(self, centre_um: Point, radius_um: float) -> bool:
+        square = int(centre_um[0] // _SQUARE_UM) * _ROW + int(centre_um[1] // _SQUARE_UM)
+        for other_um, other_radius_um in self._near[square]:
+            if math.dist(centre_um, other_um) <= radius_um + other_radius_um:
+                return False
+        sphere = (centre_um, radius_um)
+        for step in _AROUND:
+            self._near[square + step].append(sphere)
+        return True
+
+
 def grow_tissue(seed: int) -> Tissue:
     """A random slice whose somata lie 10 to 100 µm deep and do not overlap."""
     rng = np.random.default_rng([seed, 1])
@@ -95,32 +115,22 @@ def grow_tissue(seed: int) -> Tissue:
     kinds = list(_POPULATION)
     choices = rng.choice(len(kinds), count, p=[share for share, _, _ in _POPULATION.values()])
     cells: list[Cell] = []
-    by_square: dict[tuple[int, int], list[Cell]] = {}
+    placed = _Placed()
     for (x, y, z), choice, (size, stretch, turn, luck) in zip(
-        centres.tolist(), choices, rng.random((count, 4)).tolist(), strict=True
+        centres.tolist(), choices.tolist(), rng.random((count, 4)).tolist(), strict=True
     ):
         kind = kinds[choice]
         _, smallest, largest = _POPULATION[kind]
         radius = (smallest + (largest - smallest) * size**1.5) / 2
         pyramidal = kind is CellType.PYRAMIDAL
         long = 1 + stretch * (0.25 if pyramidal else 0.15)
+        if not placed.admit((x, y, z), radius * long):
+            continue
         # Apical dendrites all point to the pia; the blade harms the cells nearest the cut.
         angle = -math.pi / 2 + (turn - 0.5) * (0.7 if pyramidal else 2 * math.pi)
         health = luck ** (0.3 + 2.5 * math.exp((z + 10) / 9))
-        cell = Cell(len(cells), (x, y, z), (radius * long, radius / long, radius * 0.9), angle, kind, health)
-        column, row = int(x // 32), int(y // 32)
-        near = (
-            other
-            for i in (-1, 0, 1)
-            for j in (-1, 0, 1)
-            for other in by_square.get((column + i, row + j), ())
-        )
-        if all(
-            math.dist(cell.centre_um, other.centre_um) > cell.radii_um[0] + other.radii_um[0]
-            for other in near
-        ):
-            cells.append(cell)
-            by_square.setdefault((column, row), []).append(cell)
+        radii = (radius * long, radius / long, radius * 0.9)
+        cells.append(Cell(len(cells), (x, y, z), radii, angle, kind, health))
     return Tissue(seed, tuple(cells), tuple(_grow_vessel(rng) for _ in range(_VESSEL_COUNT)))
 
 

@@ -23,6 +23,8 @@ def install(window: MainWindow) -> None:
         window.station.rig.clock,
     )
     if isinstance(clock, WallClock):
+        # Only now: a sped-up rig would compete with the building of the window.
+        clock.set_speed(config.simulation.window_speed)
         _add_speed_choice(window, clock)
     if window.controller.pipettes:
         _add_helpers(window)
