@@ -44,8 +44,9 @@ class Histologist:
 
     def give_size(self, size_um):
         assert self.tool.jobs.question.isVisible()
-        self.tool.jobs.size_um.setValue(size_um)
-        self.press("Use this size")
+        self.qtbot.keyClicks(self.tool.jobs.size_um, str(size_um).replace(".", ","))
+        self.qtbot.keyClick(self.tool.jobs.size_um, Qt.Key_Return)
+        self.idle()
 
     def be(self, rater):
         self.tool.files.rater.setText(rater)
@@ -154,7 +155,7 @@ def test_a_cancelled_run_goes_on_and_warns_of_blur(user, operator, tmp_path, mon
         user.press("Cancel")
     assert not len(user.tool.model.cells)
     user.press("Detect")
-    assert " 0 were done before" not in user.tool.panel.result.text()
+    assert " 0 done before" not in user.tool.panel.result.text()
     assert "out of focus" in user.tool.panel.warnings.text()
     assert user.tool.display.map.currentText() == "Out of focus"
     assert (user.tool.model.points_px[:, 0] < 2990).sum() >= 195
@@ -215,7 +216,7 @@ def test_two_raters_label_and_are_compared(user, operator, tmp_path):
 
 
 def test_fitting_learns_to_leave_out_what_the_rater_did(user, tmp_path):
-    shape = (420, 420)
+    shape = (370, 370)
     centres = cell_centres(shape)
     specks = outlines(shape, centres + 28, axes=(5, 5))
     image = photograph(1.2 * ((outlines(shape, centres) > 0) | (specks > 0)))
@@ -235,6 +236,15 @@ def test_fitting_learns_to_leave_out_what_the_rater_did(user, tmp_path):
     assert user.tool.model.job.settings != fitted
     user.press("Load settings…", tmp_path / "lab.toml")
     assert user.tool.model.job.settings == fitted
+
+    panel.stain.activated.emit(0)
+    for folder, pixels in (("crops", image), ("masks", outlines(shape, centres).astype(np.uint8))):
+        (tmp_path / folder).mkdir()
+        cv2.imwrite(str(tmp_path / folder / "a.png"), pixels[:180, :180])
+    user.press("Fit to folders…", tmp_path / "crops", tmp_path / "masks", tmp_path / "folders.toml")
+    user.give_size(PIXEL_UM)
+    ((_, before, after),) = panel.scores.rows
+    assert float(before) < 0.8 < 0.9 < float(after)
 
 
 def test_from_outlines_to_layers_and_into_the_diary(user, operator, tmp_path):
@@ -258,6 +268,13 @@ def test_from_outlines_to_layers_and_into_the_diary(user, operator, tmp_path):
     assert (model.views["Layer"] == first.labels)[unseen].mean() > 0.9
     assert float(panel.table.rows[1][3].split()[0]) == pytest.approx(350, abs=40)
     user.press("Save the model…", tmp_path / "model.json")
+    panel.draws_pia.setChecked(True)
+    for x_um in (0, 1200):
+        user.click(x_um, -20)
+    panel.learner.setCurrentIndex(1)
+    user.press("Teach")
+    assert model.layers.found.model.settings.learner == "tree"
+    assert model.layers.found.depth_um == pytest.approx(first.depth_um + 20, abs=4)
     user.press("Save this table…", tmp_path / "layers.csv")
     assert [row["layer"] for row in rows_of(tmp_path / "layers.csv")] == list(NAMES)
     user.press("Export GeoJSON…", "The cells and layers found", tmp_path / "found.geojson")

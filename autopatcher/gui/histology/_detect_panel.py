@@ -127,8 +127,8 @@ class DetectPanel(Panel):
         def show(result: SlideResult) -> None:
             found = result.detection
             self._summary = (
-                f"{len(found.neurons):,} cells; {len(found.outliers):,} outliers left out. Of {result.tiles}"
-                f" tiles, {result.glass_tiles} were glass and {result.resumed_tiles} were done before."
+                f"{len(found.neurons):,} cells; {len(found.outliers):,} outliers left out.\n"
+                f"Tiles: {result.tiles} ({result.glass_tiles} of glass, {result.resumed_tiles} done before)."
             )
             model.show_detection(found, (box.x0 * section.um_per_px, box.y0 * section.um_per_px))
             for warning in found.warnings:

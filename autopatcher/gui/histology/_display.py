@@ -3,9 +3,9 @@
 from PyQt5.QtWidgets import QCheckBox, QSpinBox
 
 from autopatcher.gui._widgets import label, row
-from autopatcher.gui.histology._model import PLAIN_VIEW
+from autopatcher.gui.histology._model import HIDDEN_VIEW, PLAIN_VIEW
 from autopatcher.gui.histology._panel import Desk, Panel, choices, offer
-from autopatcher.gui.histology._scene import HIDDEN_VIEW, Scene
+from autopatcher.gui.histology._scene import Scene
 
 _NO_MAP, _COLOUR = "None", "Colour"
 

@@ -8,12 +8,11 @@ import pyqtgraph as pg
 
 from autopatcher.core import InputError
 from autopatcher.gui._canvas import Canvas
-from autopatcher.gui._plots import plot
 from autopatcher.gui._theme import AMBER, BLUE, RED
 from autopatcher.gui._widgets import label, row
 from autopatcher.gui.histology._colours import colour_of, short_number
 from autopatcher.gui.histology._layering import Layers
-from autopatcher.gui.histology._panel import Desk, Panel, choices, offer
+from autopatcher.gui.histology._panel import Desk, Panel, chart, choices, offer
 from autopatcher.histology.layers import Explanation
 
 _BARS = 9
@@ -25,8 +24,8 @@ class ExplainPanel(Panel):
 
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
-        self.overall = plot(bottom="Mean |SHAP|, in the layers' colours", interactive=False)
-        self.own = plot(bottom="SHAP (log-odds)", interactive=False)
+        self.overall = chart("Mean |SHAP|, by layer", interactive=False)
+        self.own = chart("SHAP (log-odds)", interactive=False)
         self.layer, self.about = choices(), label(wrap=True)
         self._layers: Layers | None = None
         self._cell: int | None = None

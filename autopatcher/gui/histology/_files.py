@@ -60,7 +60,7 @@ class FileBar(Panel):
                 ),
                 self.button("Export CSV…", self._export_cells, desk.needs_cells, idle, key="Ctrl+E"),
                 self.button("Export GeoJSON…", self._export_geojson, desk.needs_section, idle),
-                self.button("Pixel size…", self._correct_size, desk.needs_picture, idle),
+                self.button("Pixel size…", self._correct_size, desk.needs_section, idle),
                 self.title,
                 None,
                 label("Rater"),
@@ -78,15 +78,17 @@ class FileBar(Panel):
 
     def _take_rater(self) -> None:
         name = " ".join(self.rater.text().split())
-        self.model.rater = name
         self.desk.window.memory.setValue("annotator", name)
-        self.model.changed()
+        try:
+            self.model.choose_rater(name)
+        except InputError as error:
+            self.desk.window.report(error)
 
     def open(self, path: Path | None) -> None:
         """A slide, an image, a folder of planes, a table of cells, or GeoJSON for the open section."""
-        suffix = path.suffix.lower() if path and not path.is_dir() else ""
         if path is None:
             return
+        suffix = "" if path.is_dir() else path.suffix.lower()
         if suffix in GEOJSON_SUFFIXES:
             self._import_geojson(path)
         elif self.desk.may_discard():
@@ -99,12 +101,11 @@ class FileBar(Panel):
 
     def _correct_size(self) -> None:
         path = self.model.section.path
+        reopen = self._open_picture if self.model.pyramid else self._open_table
         if self.desk.may_discard():
-            self.jobs.ask_size(
-                f"How many µm wide is a pixel of {path.name}?", partial(self._open_picture, path)
-            )
+            self.jobs.ask_size(f"How many µm wide is a pixel of {path.name}?", partial(reopen, path))
 
-    def _open_table(self, path: Path) -> None:
+    def _open_table(self, path: Path, given_um: float | None = None) -> None:
         model = self.model
         way = (
             self.desk.window.ask.choose(f"The cells of {path.name}:", _OVER, _ALONE)
@@ -121,7 +122,7 @@ class FileBar(Panel):
                 model.pixel_size_um = size_um
 
         if way:
-            known_um = model.pixel_size_um if way == _OVER else None
+            known_um = model.pixel_size_um if way == _OVER else given_um
             self.jobs.run_scaled(path.name, partial(Cells.read, path), show, known_um)
 
     def _lay_over(self, cells: Cells, path: Path) -> None:
@@ -153,9 +154,8 @@ class FileBar(Panel):
                 found = Annotations(found.outlines)
             elif use != _AS_LABELS:
                 return
-            model.rater = model.rater or path.stem[:60]
+            model.choose_rater(model.rater or path.stem[:60])
             window.tell(f"{raters.take(model.rater, found):,} marks of {path.name} are now {model.rater}'s")
-            model.changed()
 
         self.jobs.run_scaled(path.name, partial(read_geojson, path), take, model.pixel_size_um)
 

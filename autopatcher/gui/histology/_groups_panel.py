@@ -4,10 +4,9 @@ import numpy as np
 import pyqtgraph as pg
 
 from autopatcher.core import validate_settings
-from autopatcher.gui._plots import plot
 from autopatcher.gui._theme import BLUE
 from autopatcher.gui._widgets import NumberBox, form, label, row
-from autopatcher.gui.histology._panel import Desk, Panel, choices, offer
+from autopatcher.gui.histology._panel import Desk, Panel, chart, choices, offer
 from autopatcher.histology.layers import Clusters, Features, ViewSettings, cluster_cells
 
 _METHODS = {"Multi-Otsu": "otsu", "OPTICS": "optics", "HDBSCAN": "hdbscan", "Density peaks": "peaks"}
@@ -31,7 +30,7 @@ class GroupsPanel(Panel):
             "min_cells": NumberBox(usual.min_cells, 2, 5000),
             "peaks": NumberBox(usual.peaks, 1, 1000),
         }
-        self.plot, self.summary = plot(" ", " "), label(wrap=True)
+        self.plot, self.summary = chart(), label(wrap=True)
         self.method.activated.connect(self.refresh)
         needs = desk.needs_cells, self.jobs.why_busy
         titles = ("Classes", "Radius", "Fewest cells", "Peaks")

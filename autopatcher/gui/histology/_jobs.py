@@ -5,7 +5,7 @@ from concurrent.futures import Future, wait
 from functools import partial
 from typing import Any, TypeVar
 
-from PyQt5.QtWidgets import QProgressBar, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QLineEdit, QProgressBar, QVBoxLayout, QWidget
 
 from autopatcher.core import CancelToken, InputError
 from autopatcher.gui._tasks import Progress
@@ -38,10 +38,12 @@ class Jobs(QWidget):
         self.question.setMargin(4)
         self.size_um.setMinimumWidth(120)
         self._progress = row(self._name, self._bar, window.button("Cancel", self.cancel))
+        answer = window.button("Use this size", self._answer, role="primary")
+        self.size_um.findChild(QLineEdit).returnPressed.connect(answer.command.trigger)
         self._asking = row(
             self.question,
             self.size_um,
-            window.button("Use this size", self._answer, role="primary"),
+            answer,
             window.button("Not now", lambda: self._asking.hide()),
         )
         self.question.setSizePolicy(self._bar.sizePolicy())
@@ -100,7 +102,7 @@ class Jobs(QWidget):
             if results:
                 done(results[0], size_um)
             else:
-                question = f"How many µm wide is a pixel of {file_name}? That is not stated anywhere."
+                question = f"How many µm wide is a pixel of {file_name}? The file does not say."
                 self.ask_size(question, partial(self.run_scaled, file_name, job, done))
 
         self.run(file_name, attempt, finish)

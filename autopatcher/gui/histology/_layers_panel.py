@@ -12,7 +12,7 @@ from autopatcher.gui._tasks import Progress
 from autopatcher.gui._theme import AMBER
 from autopatcher.gui._widgets import Table, form, label, quantity, row
 from autopatcher.gui.histology._layering import Labels, Layers, find_layers, layer_labels, part_of
-from autopatcher.gui.histology._model import CONFIDENCE, PIA, TABLE_RATER
+from autopatcher.gui.histology._model import CONFIDENCE, HIDDEN_VIEW, PIA, TABLE_RATER
 from autopatcher.gui.histology._panel import Desk, Panel, choices, offer
 from autopatcher.histology.layers import (
     Features,
@@ -152,7 +152,7 @@ class LayersPanel(Panel):
         )
 
     def _show_confidence(self) -> None:
-        self.model.view = self.model.map = CONFIDENCE
+        self.model.view, self.model.map = HIDDEN_VIEW, CONFIDENCE
         self.model.changed()
 
     def _pia_marks(self) -> dict[int, Mark]:

@@ -1,6 +1,7 @@
 """The state of the histology workspace. No Qt; for one thread. Views redraw when `revision` has changed."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from autopatcher.app.annotation import Annotation
 from autopatcher.app.slides import SlideJob
 from autopatcher.core import Image, InputError
+from autopatcher.core.compute import ComputeSettings
 from autopatcher.gui.histology._layering import Layers
 from autopatcher.gui.histology._pyramid import Pyramid
 from autopatcher.gui.histology._section import Cells, OpenSection, inside
@@ -18,7 +20,7 @@ from autopatcher.io.cells import Annotations
 from autopatcher.io.labels._marks import Corners
 
 PIA, PATCHED = "pia", "patched"
-PLAIN_VIEW, LAYER_VIEW, CONFIDENCE = "One colour", "Layer", "Confidence"
+PLAIN_VIEW, HIDDEN_VIEW, LAYER_VIEW, CONFIDENCE = "One colour", "Hidden", "Layer", "Confidence"
 TABLE_RATER, OUT_OF_FOCUS = "Table's layer", "Out of focus"
 _MEASURE_VIEWS = {"area_um2": "Area (µm²)", "circularity": "Circularity", "z_um": "z (µm)", "score": "Score"}
 _LAYER_NAMES = ("L1", "L2", "L3", "L2/3", "L4", "L5", "L6", "WM")
@@ -38,7 +40,7 @@ class Workspace:
         self.library = library
         self.revision = 0
         self.rater = ""
-        self.job = SlideJob(preset("neun"))
+        self.job = SlideJob(preset("neun"), compute=ComputeSettings(time_limit_s=300))
         self.pixel_size_um: float | None = None
         """The picture's. For a bare table it stays unknown until a file in pixels needs it."""
         self.region: Corners | None = None
@@ -107,6 +109,16 @@ class Workspace:
         self._section, self.region = section, None
         self.pixel_size_um = section.um_per_px if section.pyramid else None
         self.show_cells(cells or Cells(np.empty((0, 2))))
+        with suppress(InputError):  # it is among `raters.problems`
+            self.choose_rater(self.rater)
+
+    def choose_rater(self, name: str) -> None:
+        """If that rater's file is damaged, nobody is chosen, so that it is not written over."""
+        self.rater = ""
+        self.changed()
+        if name and self._section:
+            self._section.raters.of(name)
+        self.rater = name
 
     def autosave(self) -> None:
         if self._section:

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from PyQt5.QtWidgets import QComboBox, QVBoxLayout, QWidget
+from PyQt5.QtGui import QFont
+from PyQt5.QtWidgets import QComboBox, QSizePolicy, QVBoxLayout, QWidget
 
 from autopatcher.core import InputError, Settings
 from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._commands import CommandButton, WhyNot
+from autopatcher.gui._plots import plot
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import column, row
@@ -135,6 +137,17 @@ class Panel(QWidget):
 
     def draw(self, canvas: Canvas) -> None:
         """On the viewer."""
+
+
+def chart(bottom: str = "", *, interactive: bool = True) -> Any:
+    """A plot that takes all the room that its panel has left."""
+    widget, font = plot(bottom=bottom, interactive=interactive), QFont()
+    font.setPixelSize(11)
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+    for side in ("left", "bottom"):
+        widget.getAxis(side).setTickFont(font)
+        widget.getAxis(side).label.setFont(font)
+    return widget
 
 
 def choices(names: Iterable[str] = (), *, editable: bool = False) -> QComboBox:

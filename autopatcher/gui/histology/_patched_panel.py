@@ -115,7 +115,7 @@ class PatchedPanel(Panel):
                 notes.add(*([Mark("point", (place_px,), PATCHED, note=name)] if place_px else []))
             found = f"{location.layer}, with confidence {quantity(location.confidence, '', '.2f')}"
             given = found if place_px else "no layer"
-            self.status.setText(f"The diary now gives attempt {attempt_id} {given}. {location.reason}")
+            self.status.setText(f"In the diary, attempt {attempt_id} now has {given}. {location.reason}")
             self._read(folder)
 
         self.jobs.run("Writing to the diary", write, done)

@@ -34,7 +34,7 @@ def draw_dots(painter: QPainter, x: Image, y: Image, entries: Image, palette: tu
     columns, rows = x[inside].astype(np.intp), y[inside].astype(np.intp)
     if not len(rows):
         return
-    sheet = np.zeros((window.height(), window.width()), np.uint8)
+    sheet: Image = np.zeros((window.height(), window.width()), np.uint8)
     sheet.ravel()[rows * window.width() + columns] = entries[inside]
     spacing = np.sqrt((np.ptp(columns) + 1) * (np.ptp(rows) + 1) / len(rows))
     size = _LARGEST_DOT if len(rows) < _MOST_RINGS else int(np.clip(spacing / 2 + 0.5, 1, _LARGEST_DOT))
@@ -45,7 +45,10 @@ def draw_dots(painter: QPainter, x: Image, y: Image, entries: Image, palette: tu
 
 
 class PointCloud:
-    """(n, 2) points in the section's pixels, sorted from the top so that those in view are found at once."""
+    """(n, 2) points in the section's pixels, sorted from the top so that those in view are found at once.
+
+    Points without radii are a rater's marks, and are squares instead of rings.
+    """
 
     def __init__(self, points_px: Image, colouring: Colouring, radii_px: Image | None = None) -> None:
         order = np.argsort(points_px[:, 1], kind="stable")
@@ -62,11 +65,14 @@ class PointCloud:
         edges = (np.array([-margin, screen.height() + margin]) - origin.y()) / zoom
         rows = slice(*np.searchsorted(self._y, edges.astype(np.float32)))
         x, y = self._x[rows] * zoom + origin.x(), self._y[rows] * zoom + origin.y()
-        if self._radii is not None and self._typical_radius * zoom >= _SMALLEST_RING:
+        if self._radii is None or self._typical_radius * zoom >= _SMALLEST_RING:
             seen = np.flatnonzero((x > -margin) & (x < screen.width() + margin))
             if len(seen) <= _MOST_RINGS:
-                rings = np.column_stack([x[seen], y[seen], self._radii[rows][seen] * zoom])
-                self._draw_rings(painter, rings, self._entries[rows][seen])
+                if self._radii is None:
+                    self._draw_squares(painter, x[seen], y[seen], self._entries[rows][seen])
+                else:
+                    rings = np.column_stack([x[seen], y[seen], self._radii[rows][seen] * zoom])
+                    self._draw_rings(painter, rings, self._entries[rows][seen])
                 return
         draw_dots(painter, x, y, self._entries[rows], self.colouring.palette)
 
@@ -78,3 +84,8 @@ class PointCloud:
             for x, y, radius in rings[entries == entry].tolist():
                 painter.drawEllipse(QPointF(x, y), radius, radius)
                 painter.drawEllipse(QPointF(x, y), radius + 0.8, radius + 0.8)
+
+    def _draw_squares(self, painter: QPainter, xs: Image, ys: Image, entries: Image) -> None:
+        for x, y, entry in zip(xs.round().tolist(), ys.round().tolist(), entries.tolist(), strict=True):
+            painter.fillRect(QRectF(x - 4, y - 4, 8, 8), QColor("white"))
+            painter.fillRect(QRectF(x - 3, y - 3, 6, 6), QColor(self.colouring.palette[entry - 1]))

@@ -11,10 +11,16 @@ from autopatcher.core import Image
 from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._theme import AMBER, RED
 from autopatcher.gui.histology._colours import CLASSES, Colouring, colour_of
-from autopatcher.gui.histology._model import OUT_OF_FOCUS, PATCHED, PLAIN_VIEW, BlockMap, Workspace
+from autopatcher.gui.histology._model import (
+    HIDDEN_VIEW,
+    OUT_OF_FOCUS,
+    PATCHED,
+    PLAIN_VIEW,
+    BlockMap,
+    Workspace,
+)
 from autopatcher.gui.histology._points import PointCloud, in_colours
 
-HIDDEN_VIEW = "Hidden"
 _MAP_ALPHA = 150
 _LEGEND_LINE = 18
 
@@ -128,7 +134,7 @@ class Scene:
         for path, colour, name in self._outlines:
             _stroke(canvas, path, colour)
             centre = path.boundingRect().center()
-            canvas.text(canvas.at_pixel(centre.x(), centre.y()), name, colour)
+            canvas.text(canvas.at_pixel(centre.x(), centre.y()), name, "white")
         if self._points:
             self._points.draw(canvas)
         for mark in self._model.section.raters.notes.marks.values():

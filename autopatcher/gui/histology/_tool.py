@@ -28,7 +28,7 @@ from autopatcher.gui.histology._patched_panel import PatchedPanel
 from autopatcher.gui.histology._scene import Scene
 from autopatcher.gui.histology._viewer import SlideView
 
-_SIDE_PX = 470
+_SIDE_PX = 480
 
 
 class HistologyTool(QWidget):
@@ -72,6 +72,7 @@ class HistologyTool(QWidget):
         for title, panel in self.panels.items():
             self.tabs.addTab(panel, title)
         self.tabs.setFixedWidth(_SIDE_PX)
+        self.tabs.setStyleSheet("QTabBar::tab { padding: 5px 4px; }")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(0)
@@ -89,6 +90,7 @@ class HistologyTool(QWidget):
             for part in (self.files, self.display, self._scene, self.panel):
                 part.refresh()
             self._hint.setText(self.panel.hint)
+            self._window.refresh_commands()
             self.view.update()
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
