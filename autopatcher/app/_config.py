@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomlkit
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, field_validator, model_validator
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Table
 
@@ -39,6 +39,15 @@ class FileSettings(Settings):
 
     sessions: str = Field("", description="The folder in which the window makes its sessions")
     calibrations: str = Field("", description="The file that keeps a real rig's calibrations")
+
+    @field_validator("sessions", "calibrations")
+    @classmethod
+    def _home_is_known(cls, path: str) -> str:
+        try:
+            Path(path).expanduser()
+        except RuntimeError:
+            raise ValueError(f"{path} is in nobody's home folder; yours is written ~/") from None
+        return path
 
 
 class Config(Settings):
@@ -115,7 +124,11 @@ def load_config(source: Path | str | None = None) -> Config:
     if source is None:
         return Config()
     path = Path(source)
-    if not path.is_file() and str(source).removesuffix(".toml") in profile_names():
+    try:
+        is_file = path.is_file()
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}") from None
+    if not is_file and str(source).removesuffix(".toml") in profile_names():
         path = bundled_path("configs", f"{path.stem}.toml")
     elif not path.exists():
         raise InputError(

@@ -35,6 +35,7 @@ class Controller:
         self.unexpected_errors = 0
         self._lanes: list[Lane] = []
         self._stop_lane = Lane("stop", self.report)
+        self._note_lane = Lane("notes", lambda error: _log.error("Not written to the diary: %s", error))
         self.live = LiveCamera(station.rig.microscope)
         self.microscope = MicroscopeControl(station, self._new_lane("microscope"))
         self.pipettes = [
@@ -90,12 +91,11 @@ class Controller:
                 with suppress(RuntimeError):  # The lanes take no jobs once closed.
                     self.stop("an unexpected error")
         self.notify(Notice("error", text))
-        with suppress(AutopatcherError):
-            self.station.note("error", text)
+        self._note("error", text)
 
     def close(self) -> None:
         self.stop("the window was closed")
-        for lane in (self._stop_lane, *self._lanes):
+        for lane in (self._stop_lane, *self._lanes, self._note_lane):
             lane.close()
         self.live.close()
 
@@ -107,5 +107,10 @@ class Controller:
         failures = self.station.rig.make_safe()
         for failure in failures:
             self.report(failure)
-        self.station.note("stop", reason)
+        self._note("stop", reason)
         return not failures
+
+    def _note(self, kind: str, text: str) -> None:
+        """On a lane of its own: neither the window nor the next stop may wait for the disk."""
+        with suppress(RuntimeError):
+            self._note_lane.submit("Writing", lambda _: self.station.note(kind, text))

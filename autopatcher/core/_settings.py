@@ -79,5 +79,5 @@ def _explain(model: type[BaseModel], problem: ErrorDetails) -> str:
         return f"{name}: {reason}" if name else reason
     if field and (bounds := allowed_range(field)):
         kind = "a whole number" if field.annotation is int else "a number"
-        return f"{name} is {problem['input']!r} but must be {kind} from {bounds[0]:g} to {bounds[1]:g}"
+        return f"{name} is {problem['input']!r} but must be {kind} from {bounds[0]:.10g} to {bounds[1]:.10g}"
     return f"{name} is {problem['input']!r}: {problem['msg']}"

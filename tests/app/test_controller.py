@@ -152,3 +152,16 @@ def test_a_stop_that_a_device_fails_says_so(controller, control, monkeypatch):
         patch.setattr(control.pipette.motion.manipulator, "stop", dead)
         assert not controller.stop().result()
     assert "no answer" in controller.take_notices()[0].text
+
+
+def test_no_stop_waits_for_a_slow_disk(controller, control):
+    session, busy, disk = controller.station.session, threading.Event(), threading.Event()
+    controller.microscope.run(
+        "Saving", lambda _: control.patcher.log.write(lambda: busy.set() or disk.wait(60))
+    )
+    assert busy.wait(30)
+    try:
+        assert controller.stop("first").result(20) and controller.stop("second").result(20)
+    finally:
+        disk.set()
+    wait(lambda: [event.text for event in session.events() if event.kind == "stop"] == ["first", "second"])

@@ -1,5 +1,7 @@
 """The user's own settings file."""
 
+import sys
+
 import pytest
 
 from autopatcher.app import (
@@ -29,3 +31,11 @@ def test_a_change_that_the_saved_limits_forbid_leaves_the_file_usable():
     with pytest.raises(InputError, match=r"settings\.toml.*pressure_mbar is 1200"):
         save_user_config(running.changed({"patching": {"clean": {"pressure_mbar": 1200}}}), running)
     assert load_user_config() == Config()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows fails on neither")
+def test_impossible_paths_are_refused_by_name():
+    with pytest.raises(InputError, match=r"files\.sessions"):
+        Config().changed({"files": {"sessions": "~no-such-user"}})
+    with pytest.raises(InputError, match="Cannot read yyy"):
+        load_config("y" * 300)
