@@ -216,7 +216,7 @@ def test_two_raters_label_and_are_compared(user, operator, tmp_path):
 
 
 def test_fitting_learns_to_leave_out_what_the_rater_did(user, tmp_path):
-    shape = (370, 370)
+    shape = (420, 420)
     centres = cell_centres(shape)
     specks = outlines(shape, centres + 28, axes=(5, 5))
     image = photograph(1.2 * ((outlines(shape, centres) > 0) | (specks > 0)))

@@ -22,7 +22,7 @@ def install(window: MainWindow) -> None:
 
         window.show_tool("Nucleoli", partial(NucleoliTool, window), (1050, 680))
 
-    window.add_action("Tools", "Histology…", show_workspace, shortcut="Ctrl+H")
+    window.add_action("Tools", "Histology…", show_workspace, shortcut="Ctrl+Shift+H")
     window.add_action("Tools", "Nucleoli…", show_nucleoli)
     window.add_drop_handler("Open it in Histology", _is_section, show_workspace)
 

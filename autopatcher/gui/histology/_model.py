@@ -190,7 +190,7 @@ class Workspace:
         self.features, self.layers, self.unexported = features, layers, True
         self.views |= {CONFIDENCE: found.confidence, "Depth below the pia (µm)": found.depth_um}
         self.maps[CONFIDENCE] = _block_means(
-            features.points_um, found.confidence, 4 * features.tissue.spacing_um
+            features.points_um, found.confidence, 2.5 * features.tissue.spacing_um
         )
         self.show_view(LAYER_VIEW, np.array(found.layers)[found.codes])
 

@@ -77,7 +77,7 @@ class Scene:
         elif values.dtype.kind == "f":
             colouring = Colouring.of_numbers(values)
         else:
-            colouring = Colouring.of_names(values, names)
+            colouring = Colouring.of_names(values, names if model.view in (LAYER_VIEW, TABLE_RATER) else ())
         areas_um2 = model.cells.columns.get("area_um2", np.full(len(model.cells), np.nan))
         radii_um = np.sqrt(np.where(areas_um2 > 0, areas_um2.clip(max=1e4), 50) / np.pi)
         self._cells = PointCloud(model.points_px, colouring, radii_um / model.section.um_per_px)
