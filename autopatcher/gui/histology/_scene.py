@@ -13,9 +13,11 @@ from autopatcher.gui._theme import AMBER, RED
 from autopatcher.gui.histology._colours import CLASSES, Colouring, colour_of
 from autopatcher.gui.histology._model import (
     HIDDEN_VIEW,
+    LAYER_VIEW,
     OUT_OF_FOCUS,
     PATCHED,
     PLAIN_VIEW,
+    TABLE_RATER,
     BlockMap,
     Workspace,
 )
