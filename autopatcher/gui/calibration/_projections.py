@@ -15,7 +15,7 @@ from autopatcher.gui._theme import AMBER, GREEN
 from autopatcher.io.images import ImageStack
 from autopatcher.vision.pipette import Projection, TipDetection, projections
 
-_TITLES = {"xy": "From above", "xz": "From the side (x, z)", "yz": "From the side (y, z)"}
+_TITLES = {"xy": "x, y", "xz": "x, z", "yz": "y, z"}
 _SIDE_SHARE = 0.3
 
 
@@ -75,4 +75,4 @@ class ProjectionViews(QWidget):
             canvas.line([at(spot) for spot in line], AMBER, dashed=True)
         if drawn.projection.tip is not None:
             canvas.cross(at(drawn.projection.tip), GREEN)
-        canvas.text(canvas.image_rect.topLeft() + QPointF(4, 4), _TITLES[drawn.projection.axes], "white")
+        canvas.text(canvas.image_rect.topRight() + QPointF(-36, 4), _TITLES[drawn.projection.axes], "white")

@@ -33,7 +33,7 @@ def install(window: MainWindow) -> None:
             shortcut="F9",
             tip="Mark a region, and have its cells patched unattended",
         )
-        window.command_bar.addWidget(CommandButton(queue, "Queue…"))
+        window.command_bar.insertWidget(0, CommandButton(queue, "Queue…"))
 
 
 def _open_panel(window: MainWindow) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtGui import QTransform
+from PyQt5.QtGui import QFont, QTransform
 from PyQt5.QtWidgets import QVBoxLayout, QWidget
 
 from autopatcher.core import Point
@@ -25,6 +25,7 @@ class SurveyMap(QWidget):
         self.plot.setAspectLocked(True)
         self.plot.invertY(True)
         self.plot.setMouseEnabled(True, True)
+        self._number_font = QFont(self.font().family(), 9, QFont.Weight.Bold)
         self._pictures: list[pg.ImageItem] = []
         self._numbers: list[pg.TextItem] = []
         self._cells = pg.ScatterPlotItem(pxMode=False, brush=None)
@@ -78,7 +79,8 @@ class SurveyMap(QWidget):
         while self._numbers:
             self.plot.removeItem(self._numbers.pop())
         for number, cell in enumerate(queued, 1):
-            self._numbers.append(pg.TextItem(str(number), AMBER, anchor=(0.5, 0.5), fill=(0, 0, 0, 140)))
+            self._numbers.append(pg.TextItem(str(number), AMBER, anchor=(0.5, 0.5)))
+            self._numbers[-1].setFont(self._number_font)
             self._numbers[-1].setPos(*cell.target.position_um[:2])
             self.plot.addItem(self._numbers[-1], ignoreBounds=True)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QWidget
+from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QVBoxLayout, QWidget
 
 from autopatcher.app import SurveyControl
 from autopatcher.core import InputError
@@ -27,7 +27,7 @@ class SurveyPanel(QWidget):
         self._selected: Candidate | None = None
         self._drawn: object = None
         self.map = SurveyMap(self._around_view())
-        self.table = Table("Turn", "Merit", "Score", "Depth", "Size", "Path clear by", "")
+        self.table = Table("Turn", "Merit", "Score", "Depth", "Size", "Room", "Left out")
         self.summary, self.order, self.count = (
             label(role="muted"),
             QComboBox(),
@@ -76,11 +76,14 @@ class SurveyPanel(QWidget):
             tip="Scan if need be, then patch, record, retract and clean for each cell",
             role="primary",
         )
-        side = column(row(self.order, label("up to"), self.count), self.table, editing, start)
+        side = column(row(self.order, None, label("up to"), self.count), self.table, editing, start)
         side.setFixedWidth(430)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(column(marking, self.map, hint), 1)
+        picture = QVBoxLayout()
+        for part in (marking, self.map, hint):
+            picture.addWidget(part, int(part is self.map))
+        layout.addLayout(picture, 1)
         layout.addWidget(side)
 
     def _around_view(self) -> Region:
