@@ -5,18 +5,34 @@ import sys
 
 import typer
 
+from autopatcher.cli._detect import detect
+from autopatcher.cli._doctor import doctor
+from autopatcher.cli._emulate import emulate
 from autopatcher.cli._export import export
+from autopatcher.cli._features import features
+from autopatcher.cli._histology import histology
+from autopatcher.cli._nucleoli import nucleoli
 from autopatcher.cli._output import progress
+from autopatcher.cli._phase import phase
 from autopatcher.cli._pulse import pulse
+from autopatcher.cli._reconstruct import reconstruct
 from autopatcher.cli._replay import replay
 from autopatcher.cli._run import run
+from autopatcher.cli._tip import tip
+from autopatcher.cli._track import track
+from autopatcher.cli._train import train
 from autopatcher.cli._window import window
 from autopatcher.core import AutopatcherError, InputError
 
+_ON_THE_RIG = (run, emulate, doctor, export)
+_ON_FILES = (replay, pulse, features, tip, reconstruct, track, detect, train, nucleoli)
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.callback(invoke_without_command=True)(window)
-for command in (run, replay, pulse, export):
+for command in (*_ON_THE_RIG, *_ON_FILES):
     app.command()(command)
+app.add_typer(phase, name="phase")
+app.add_typer(histology, name="histology")
 
 
 def main(arguments: list[str] | None = None) -> None:
