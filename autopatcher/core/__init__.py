@@ -5,6 +5,7 @@ from autopatcher.core._bundled import bundled_path
 from autopatcher.core._cancel import CancelToken
 from autopatcher.core._clamp_mode import ClampMode
 from autopatcher.core._clock import Clock, Repeating, VirtualClock, WallClock, never, wait_until
+from autopatcher.core._compiled import compiled
 from autopatcher.core._errors import AutopatcherError, Cancelled, InputError
 from autopatcher.core._geometry import (
     Image,
@@ -41,6 +42,7 @@ __all__ = [
     "atomic_write",
     "axis_from_angles",
     "bundled_path",
+    "compiled",
     "length",
     "never",
     "off_axis",

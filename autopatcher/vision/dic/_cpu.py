@@ -1,21 +1,14 @@
 """One iteration of the total-variation solver on the processor."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
-
 import cv2
 import numpy as np
-from numba import njit
 
+from autopatcher.core import compiled
 from autopatcher.vision.dic._fourier import Shape
 from autopatcher.vision.dic._model import Plane, as_plane
 from autopatcher.vision.dic._problem import RELAXATION, TINY, Problem
 
-_Kernel = TypeVar("_Kernel", bound=Callable[..., None])
-
-
-def _compiled(function: _Kernel) -> _Kernel:
-    return cast(_Kernel, njit(cache=True, nogil=True, fastmath=True, error_model="numpy")(function))
+_compiled = compiled(fastmath=True, error_model="numpy")
 
 
 class CpuIteration:

@@ -5,13 +5,13 @@ import math
 import numba
 import numpy as np
 
-from autopatcher.core import Image, Vector
+from autopatcher.core import Image, Vector, compiled
 
 _SHORTEST_RAY = 12.0
 """Added to a ray's length in samples, so that a stub at the border cannot score."""
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)  # type: ignore[untyped-decorator]
+@compiled(fastmath=True)
 def ray_scores(edges: Image, apexes: Vector, angles_rad: Vector, reach: int) -> Image:
     """How steadily an edge of one sign runs along each ray, as (angle, apex).
 
