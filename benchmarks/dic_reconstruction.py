@@ -64,6 +64,7 @@ def shapes():
             errors[shape, turn, noisy] = specimens.normalised_mse(result.pixels, truths[shape])
         means = [*errors.mean(axis=(0, 1)), *np.delete(errors, TUNING_SHAPES, axis=0).mean(axis=(0, 1))]
         print(f"{name:14}" + "".join(f"{mean:10.5f}" for mean in means), flush=True)
+    print("tv and socp minimise one energy; tv stops after a fifth of the iterations, to take under a second")
 
 
 def beads():

@@ -108,7 +108,7 @@ def preview(image: Image, shear_deg: float) -> Image:
 
 
 def _check_size(image: Image) -> None:
-    size = " × ".join(map(str, image.shape[::-1]))
+    size = " × ".join(map(str, image.shape[::-1])).removesuffix(" × 1" * (image.ndim == 3))
     if image.ndim not in (2, 3) or not image.size or min(image.shape[-2:]) < _LEAST_SIDE_PX:
         raise InputError(f"an image of {size} pixels is too small: each side needs {_LEAST_SIDE_PX} or more")
     if math.prod(image.shape[-2:]) > _MOST_PLANE_PIXELS or image.size > _MOST_PIXELS:

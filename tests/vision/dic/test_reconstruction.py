@@ -7,6 +7,7 @@ from scipy import ndimage
 from autopatcher.core import Cancelled, CancelToken, InputError
 from autopatcher.io.images import read_stack
 from autopatcher.vision.dic import METHODS, ReconstructionSettings, estimate_shear, preview, reconstruct
+from autopatcher.vision.dic._defects import flat_margin, hot_pixels
 from tests.vision.dic.specimens import bead_image, normalised_mse, roc_auc, twenty_shapes, two_ray_image
 
 SHAPES = twenty_shapes()
@@ -54,6 +55,25 @@ def test_as_many_pits_as_peaks_leave_the_sign_in_doubt():
     estimate = estimate_shear(two_ray_image(np.hstack([DISCS, -DISCS]), 60, 20))
     assert estimate.has_axis
     assert "opposite" in estimate.doubt
+
+
+@pytest.mark.parametrize("level", [0, 255])
+def test_a_flat_margin_is_not_taken_for_relief(level):
+    result = reconstruct(np.pad(RAW, ((30, 10), (0, 25)), constant_values=level))
+    assert turn_deg(result.shear.angle_deg, 200) < 8
+    assert normalised_mse(result.pixels[30:-10, :-25], DISCS) < 0.004
+
+
+def test_hot_pixels_are_not_taken_for_relief():
+    raw = RAW.copy()
+    raw[[0, 20, 70], [9, 100, 64]] = 65535
+    assert normalised_mse(reconstruct(raw).pixels, DISCS) < MOST_ERROR["tv"]
+
+
+def test_a_clean_drawing_has_no_defects():
+    step = np.tile(np.arange(60) == 30, (40, 1)).astype(np.float32)
+    for drawing in (step, *(two_ray_image(shape, 110) for shape in SHAPES.values())):
+        assert not (hot_pixels(drawing) | flat_margin(drawing)).any()
 
 
 def test_uneven_light_is_levelled():
