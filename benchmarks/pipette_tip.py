@@ -60,7 +60,7 @@ def guess(sample, scale, number):
 
 
 def score(method, samples, limit_px, scale, hinted=False):
-    """Hits and the median error, in pixels of the original image; then the results."""
+    """Hits and the median error of the tips found, in pixels of the original image; then the results."""
     errors, hits, results = [], 0, []
     for number, sample in enumerate(samples):
         if "3d" in method and len(sample.pixels) == 1:
@@ -72,8 +72,10 @@ def score(method, samples, limit_px, scale, hinted=False):
         results.append(result)
         if method == "auto" and result.found:
             OUTCOMES.append((result.confidence, hit))
-    median = f"{np.median(errors):.1f} px" if np.isfinite(np.median(errors)) else "not found"
-    return f"{hits}/{len(errors)}, {median}", results
+    found = [error for error in errors if math.isfinite(error)]
+    median = f"{np.median(found):.1f} px" if found else "none found"
+    some = f" ({len(found)} found)" if 0 < len(found) < len(errors) else ""
+    return f"{hits}/{len(errors)}, {median}{some}", results
 
 
 def stage_steps(results, scale):

@@ -11,6 +11,7 @@ from autopatcher.vision.pipette._result import Miss
 _MOST_PLANES = 2000
 _BRIGHTEST = np.float64(1e12)
 _LONGEST_SIDE_PX = 16_384
+_DROPPED_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,33 @@ def checked_scan(pixels: Image, pixel_size_um: float | None = None, z_step_um: f
         raise InputError(f"The pixel size is {pixel_size_um:g} µm but must be from 0.005 to 50.")
     if z_step_um is not None and not 0.005 <= abs(z_step_um) <= 500:
         raise InputError(f"The z step is {z_step_um:g} µm but must be from 0.005 to 500, up or down.")
-    if pixels.dtype.kind == "f" and not all(np.abs(plane).max() < _BRIGHTEST for plane in pixels):
-        raise InputError(f"Some pixels are not numbers, or are beyond ±{_BRIGHTEST:g}.")
-    return Scan(pixels, pixel_size_um, z_step_um)
+    return Scan(_without_dropped_frames(_finite(pixels)), pixel_size_um, z_step_um)
+
+
+def _finite(pixels: Image) -> Image:
+    """Registration leaves NaN where it has no pixel. The plane's median stands in for those."""
+    if pixels.dtype.kind != "f" or all(np.abs(plane).max() < _BRIGHTEST for plane in pixels):
+        return pixels
+    pixels = pixels.copy()
+    for number, plane in enumerate(pixels):
+        usable = np.abs(plane) < _BRIGHTEST
+        if not usable.any():
+            raise InputError(f"The pixels of plane {number} are not numbers, or are beyond ±{_BRIGHTEST:g}.")
+        plane[~usable] = np.median(plane[usable])
+    return pixels
+
+
+def _without_dropped_frames(pixels: Image) -> Image:
+    """One black frame would blot out the minimum projection, so its lit neighbours stand in for it."""
+    samples = pixels[:, ::16, ::16].astype(np.float64)
+    lights = samples.mean(axis=(1, 2))
+    lit = np.flatnonzero(lights >= _DROPPED_SHARE * np.median(lights))
+    # With a dye the ground is dark, and so is every plane beyond the tip.
+    if len(lit) == len(pixels) or np.median(lights) <= 2 * np.median(samples.std(axis=(1, 2))):
+        return pixels
+    pixels = pixels.copy()
+    for dropped in np.setdiff1d(np.arange(len(pixels)), lit):
+        place = np.interp(dropped, lit, np.arange(len(lit)))
+        before, after = pixels[lit[[math.floor(place), math.ceil(place)]]]
+        pixels[dropped] = (1 - place % 1) * before + place % 1 * after
+    return pixels

@@ -108,6 +108,20 @@ def test_no_pipette(name):
     assert "No pipette" in result.reason
 
 
+def test_pixels_that_are_not_numbers_change_nothing(bath):
+    pixels = bath.pixels.astype(np.float32)
+    pixels[:, -12:], pixels[3, 40, 50] = np.nan, np.inf
+    assert find_tip(pixels).tip == pytest.approx(search(bath).tip, abs=0.5)
+    assert np.isnan(pixels[:, -12:]).all()
+
+
+@pytest.mark.parametrize("plane", [0, 9])
+def test_a_dropped_frame_changes_nothing(bath, plane):
+    pixels = bath.pixels.copy()
+    pixels[plane] = 0
+    assert find_tip(pixels).tip == pytest.approx(search(bath).tip, abs=0.2)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -57,11 +57,19 @@ def test_the_swarm_has_twelve_members_opened_to_a_right_angle():
     assert (swarm[:, :2] == (100, 50)).all(axis=1).sum() == 4
 
 
-@pytest.mark.parametrize("locate", [first_drop, crossing_walls])
 @pytest.mark.parametrize("yaw_deg", [0, 70, 215])
-def test_methods_without_a_model(locate, yaw_deg):
-    assert locate(wedge((105, 75), yaw_deg), math.radians(yaw_deg)) == pytest.approx((105, 75), abs=2)
-    assert locate(np.full((50, 60), 9.0), math.radians(yaw_deg)) is None
+def test_methods_without_a_model(yaw_deg):
+    image, blank, yaw_rad = wedge((105, 75), yaw_deg), np.full((50, 60), 9.0), math.radians(yaw_deg)
+    assert first_drop(image, yaw_rad) == pytest.approx((105, 75), abs=2)
+    assert crossing_walls(image[None], yaw_rad) == pytest.approx((105, 75, 0), abs=2)
+    assert first_drop(blank, yaw_rad) is crossing_walls(blank[None], yaw_rad) is None
+
+
+def test_fitted_lines_meet_in_the_plane_that_the_walls_lead_to():
+    sharp_plane = 2 + (105 - np.arange(200)) / 15
+    darkness = np.exp(-((np.arange(11)[:, None, None] - sharp_plane) ** 2) / 8)
+    stack = 200 - darkness * (200 - wedge((105, 75), 0))
+    assert crossing_walls(stack, 0)[2] == pytest.approx(2, abs=0.3)
 
 
 @pytest.mark.parametrize(

@@ -127,7 +127,15 @@ def _fit_point(locate: Callable[[Image, float], Vector | None], views: _Views, y
         if (side := locate(image, side_yaw_rad)) is None:
             return None
         plane = (side[1] + 0.5) / rows_per_plane - 0.5
-    tip = vector((*spot, plane))
+    return _pointing(views, vector((*spot, plane)), yaw_rad)
+
+
+def _fit_lines(views: _Views, yaw_rad: float) -> _Fit | None:
+    tip = crossing_walls(views.scan.pixels, yaw_rad)
+    return None if tip is None else _pointing(views, tip, yaw_rad)
+
+
+def _pointing(views: _Views, tip: Vector, yaw_rad: float) -> _Fit:
     return _Fit(tip, np.array([(tip, tip - vector((*heading(yaw_rad), 0)) * 30 / views.voxel_um[0])]))
 
 
@@ -156,7 +164,7 @@ _FITS: dict[str, Callable[[_Views, float], _Fit | None]] = {
     "hunter-2d": _fit_legs,
     "hunter-2d-fluorescence": _fit_legs,
     "line-profile": partial(_fit_point, first_drop),
-    "line-fit": partial(_fit_point, crossing_walls),
+    "line-fit": _fit_lines,
     "hunter-3d": partial(_fit_solid, Cylinders),
     "hunter-3d-fluorescence": partial(_fit_solid, Cone),
 }

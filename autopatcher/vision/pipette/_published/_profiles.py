@@ -19,9 +19,12 @@ def first_drop(image: Image, yaw_rad: float, drop: float = 0.4) -> Vector | None
     return None
 
 
-def crossing_walls(image: Image, yaw_rad: float) -> Vector | None:
-    """The baseline of 4.2.7: where lines through the two darkest dips of each cross-section meet."""
-    window, turned = _turned(image, yaw_rad)
+def crossing_walls(pixels: Image, yaw_rad: float) -> Vector | None:
+    """The baseline of 4.2.7: where lines through the two darkest dips of each cross-section meet.
+
+    `pixels` is (z, y, x) and the result (x, y, plane). Each dip lies in the plane where it is darkest.
+    """
+    window, turned = _turned(pixels.min(axis=0), yaw_rad)
     if not turned.count():
         return None
     ground, darkest = np.percentile(turned.compressed(), (50, 0.1))
@@ -36,7 +39,10 @@ def crossing_walls(image: Image, yaw_rad: float) -> Vector | None:
     if slopes[0] - slopes[1] < 1e-3:
         return None
     column = (offsets[1] - offsets[0]) / (slopes[0] - slopes[1])
-    return window.to_px(vector((column, offsets[0] + slopes[0] * column)))
+    dips_px = window.to_px(np.dstack(np.broadcast_arrays(columns, rows)).astype(float))
+    x, y = np.clip(np.rint(dips_px), 0, vector(pixels.shape[:0:-1]) - 1).astype(int).T
+    plane = np.polyval(np.polyfit(columns, pixels[:, y, x].argmin(axis=0).mean(axis=1), 1), column)
+    return vector((*window.to_px(vector((column, offsets[0] + slopes[0] * column))), plane))
 
 
 def _turned(image: Image, yaw_rad: float) -> tuple[Window, "np.ma.MaskedArray"]:
