@@ -90,12 +90,13 @@ class BoundaryTracker:
         return self._pipette.mask(image) if given is None and self._pipette else given
 
     def _relief(self, image: Image, mask: Image | None, centre_px: Vector) -> Patch:
-        """Grey levels less the sloping plane that fits the visible ones best."""
+        """Grey levels less the sloping plane that fits the visible ones best, scaled to at most 1."""
         patch = cut(image, mask, centre_px, self._half, self._binning)
         basis = np.dstack([*np.indices(patch.values.shape), np.ones_like(patch.values)])
         seen = patch.visible > 0
         plane = basis @ np.linalg.lstsq(basis[seen], patch.values[seen], rcond=None)[0]
-        return replace(patch, values=((patch.values - plane) * seen).astype(np.float32))
+        relief = (patch.values - plane) * seen
+        return replace(patch, values=(relief / (np.abs(relief).max() or 1)).astype(np.float32))
 
 
 def otsu_contour(path: Image, oval: Image, least_overlap: float = _LEAST_OVERLAP) -> Vector | None:

@@ -35,6 +35,16 @@ def test_outline_is_within_a_micron_in_heavy_clutter(shear_deg):
     assert max(mean_error_um(membrane_video(seed, 20), shear_deg=shear_deg) for seed in range(3)) < 0.7
 
 
+@pytest.mark.parametrize("gain", [1e-25, 1e25])
+def test_the_unit_of_the_grey_levels_does_not_matter(gain):
+    video = membrane_video(0, 1)
+    plain, scaled = (
+        BoundaryTracker(frame, video.box, PIXEL_UM, shear_deg=SHEAR_DEG).update(frame).points_px
+        for frame in (video.frames[0], video.frames[0] * gain)
+    )
+    assert boundary_errors_um(plain, scaled)[0] < 0.05
+
+
 def test_inpainting_lowers_the_error_under_a_pipette():
     videos = [membrane_video(seed, 16, touched=True) for seed in range(4)]
     inpainted, plain = (
