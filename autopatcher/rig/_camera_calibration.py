@@ -34,12 +34,16 @@ def calibrate_camera(
     with microscope.reserved(cancel):
         home = vector(microscope.read_position_um())
         reference = microscope.camera.snap()
-        step_um = _find_step_um(microscope, home, reference, cancel)
         places, shifts = [], []
-        for number, corner in enumerate(_TOUR, 1):
-            shifts.append(_shift_at(microscope, home + step_um * vector((*corner, 0)), reference, cancel))
-            places.append((microscope.position_um - home)[:2])
-            progress(number / len(_TOUR))
+        try:
+            step_um = _find_step_um(microscope, home, reference, cancel)
+            for number, corner in enumerate(_TOUR, 1):
+                shifts.append(_shift_at(microscope, home + step_um * vector((*corner, 0)), reference, cancel))
+                places.append((microscope.position_um - home)[:2])
+                progress(number / len(_TOUR))
+        except NotSeenError:
+            microscope.move_to(home, cancel)
+            raise
     known = microscope.calibration.backlash_um if microscope.calibration else (0.0, 0.0)
     return _fit(np.array(places), np.array(shifts), vector(known), step_um)
 
@@ -55,7 +59,6 @@ def _find_step_um(microscope: Microscope, home: Vector, reference: Image, cancel
         step_um *= 3
         if step_um > 10 * _FIRST_STEP_UM and shift_px < 1:
             break
-    microscope.move_to(home, cancel)
     raise NotSeenError("The picture does not move with the stage: focus on the slice, or on a speck of dirt")
 
 

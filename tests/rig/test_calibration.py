@@ -57,8 +57,10 @@ def test_a_rig_that_knows_nothing_lands_the_tip_within_a_micrometre(bench):
 
 def test_a_blank_picture_calibrates_nothing(bench, monkeypatch):
     blind(bench, monkeypatch)
+    home_um = vector(bench.rig.microscope.read_position_um())
     with pytest.raises(NotSeenError, match="too little detail"):
         calibrate_camera(bench.rig.microscope, bench.cancel)
+    assert length(home_um - bench.rig.microscope.read_position_um()) < 0.5
     with pytest.raises(NotSeenError, match="No surface"):
         find_surface(bench.rig.microscope, bench.cancel)
 
