@@ -55,7 +55,7 @@ def _find_step_um(microscope: Microscope, home: Vector, reference: Image, cancel
         shift_px = length(_shift_at(microscope, home + np.array((step_um, 0, 0)), reference, cancel))
         if shift_px > wanted_px / 4:
             microscope.move_to(home - np.array((_FIRST_STEP_UM, _FIRST_STEP_UM, 0)), cancel)
-            return step_um * wanted_px / shift_px
+            return float(step_um * wanted_px / shift_px)
         step_um *= 3
         if step_um > 10 * _FIRST_STEP_UM and shift_px < 1:
             break

@@ -41,7 +41,7 @@ def crossing_walls(pixels: Image, yaw_rad: float) -> Vector | None:
     column = (offsets[1] - offsets[0]) / (slopes[0] - slopes[1])
     dips_px = window.to_px(np.dstack(np.broadcast_arrays(columns, rows)).astype(float))
     x, y = np.clip(np.rint(dips_px), 0, vector(pixels.shape[:0:-1]) - 1).astype(int).T
-    plane = np.polyval(np.polyfit(columns, pixels[:, y, x].argmin(axis=0).mean(axis=1), 1), column)
+    plane = float(np.polyval(np.polyfit(columns, pixels[:, y, x].argmin(axis=0).mean(axis=1), 1), column))
     return vector((*window.to_px(vector((column, offsets[0] + slopes[0] * column))), plane))
 
 
