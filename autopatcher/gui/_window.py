@@ -288,6 +288,10 @@ class MainWindow(Furniture):
                     each.retract()
             if choice != "End anyway":
                 return False
+        if any(each.patcher.desk.unsaved for each in self.controller.pipettes) and not self.ask.choose(
+            "A recording is not saved. Free some space, then press Save again under Record.", "End anyway"
+        ):
+            return False
         return all(tool.close() for tool in self.tools.values() if tool.isVisible())
 
     def _click(self, x_px: float, y_px: float) -> None:

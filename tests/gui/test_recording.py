@@ -1,8 +1,8 @@
 """Recording and harvest through the window."""
 
-from autopatcher.app import load_config, user_config_path
+from autopatcher.app import Config, load_config, save_config, user_config_path
 from autopatcher.gui.recording._panel import RecordPanel
-from autopatcher.io.recordings import read_recording
+from autopatcher.io.recordings import Recording, RecordingWriter, read_recording
 from autopatcher.patching import Phase
 from tests.bench import QUICK_HARVEST, Bench, attach_cell
 
@@ -27,9 +27,11 @@ def test_edit_a_protocol_run_it_and_harvest_the_cell(make_operator, qtbot):
     operator.wait(lambda: "3 sweeps, complete" in panel.state.text())
     assert "Quality high" in panel.health.text() and len(panel.traces.plot.listDataItems()) == 3
     assert read_recording(control.patcher.desk.progress.path).sweeps[2].stimulus.max() == 400
+    save_config(own := Config().changed({"rig": {"clamp": {"pulse_ms": 30}}}), user_config_path())
     operator.press("Save protocols", within=editor)
     operator.wait_for_notice("protocols are saved")
-    assert load_config(user_config_path()).patching.recording.current_steps.sweeps == 3
+    edits = {"current_steps": {"sweeps": 3, "increment_pa": 250}}
+    assert load_config(user_config_path()) == own.changed({"patching": {"recording": edits}})
 
     panel.protocol.setCurrentText("Membrane test")
     operator.press("Run protocol", within=panel)
@@ -57,3 +59,9 @@ def test_teaching_the_tube(operator):
     operator.press("Save tube", within=panel)
     operator.wait_for_notice("tube is taught")
     assert window.station.calibrations.tubes[pipette.name].tube_um[2] > pipette.tube.clear_um[2] + 40
+
+
+def test_closing_asks_about_a_recording_that_is_only_in_memory(window, tmp_path):
+    window.pipette.patcher.desk.unsaved.append((RecordingWriter(tmp_path / "a.h5", Recording(())), {}))
+    window.ask.answers.append(None)
+    assert not window.close()

@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QSplitter, QTabWidget, QVBoxLayout, QWidget
 
-from autopatcher.app import save_config, user_config_path
+from autopatcher.app import save_user_config
 from autopatcher.core import ClampMode, InputError
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._widgets import column, label, row
@@ -101,10 +101,11 @@ class ProtocolEditor(QWidget):
         """Allowed with a cell attached, unlike other settings: a running recording keeps its own copy."""
         window, protocols = self._window, {key: form.value() for key, form in self.forms.items()}
         changes = {key: protocol.model_dump() for key, protocol in protocols.items()}
-        config = window.station.config.changed({"patching": {"recording": changes}}, "The protocols")
+        before = window.station.config
+        config = before.changed({"patching": {"recording": changes}}, "The protocols")
 
         def job(*_: object) -> None:
-            save_config(config, user_config_path())
+            save_user_config(config, before)
             window.station.reconfigure(config)
 
         def done(_: None) -> None:
