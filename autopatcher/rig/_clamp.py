@@ -145,9 +145,11 @@ class Clamp:
                 return self.amplifier.play(stimulus, cancel)
             finally:
                 with self._changing() as amplifier:
-                    amplifier.set_mode(ClampMode.VOLTAGE)
-                    amplifier.set_holding_mv(holding_mv)
-                    amplifier.set_holding_pa(0.0)
+                    try:
+                        amplifier.set_mode(ClampMode.VOLTAGE)
+                        amplifier.set_holding_mv(holding_mv)
+                    finally:  # An amplifier that sticks in current clamp must at least inject nothing.
+                        amplifier.set_holding_pa(0.0)
                     amplifier.start_test_pulse(self.settings.pulse_mv, self.settings.pulse_ms)
 
     def lower_gain_if_clipped(self) -> None:

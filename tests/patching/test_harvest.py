@@ -7,6 +7,7 @@ from autopatcher.patching import OperatorNeeded, Phase
 from autopatcher.rig import SafetyError
 from autopatcher.sim import Medium
 from tests.bench import QUICK_HARVEST, attach_cell
+from tests.diary.days import add_attempt
 
 
 @pytest.fixture
@@ -75,8 +76,17 @@ def test_a_harvest_waits_for_a_tube_and_outlives_a_stop(harvesting):
         with pytest.raises(SafetyError, match="holds a harvest"):
             bench.patch(phase=phase)
     bench.patcher.desk.set_tube("=B2")
+    bench.patcher.desk.sample_attempt = None  # As after a restart.
     bench.patcher.start(None, CancelToken(), phase=Phase.EXPEL)
     assert bench.truth.tube.cytoplasm > 0.05 and noted(bench) == ("cytoplasm", "=B2")
+
+
+def test_a_tube_that_another_pipette_has_used_meanwhile_is_not_filled_again(harvesting):
+    bench = harvesting("cytoplasm")
+    bench.session.update_attempt(add_attempt(bench.session, steps_pa=(), readings=2), tube_id="A1")
+    with pytest.raises(OperatorNeeded, match="fresh tube"):
+        bench.patch(phase=Phase.ACCESS)
+    assert bench.truth.tube.cytoplasm == 0
 
 
 def test_without_a_taught_tube_the_pipette_is_emptied_by_hand(harvesting):

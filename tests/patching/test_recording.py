@@ -111,6 +111,32 @@ def test_a_failing_cell_ends_the_protocol_with_its_sweeps_kept(make_bench, chang
     assert bench.phases() == ["access", "record", "retract"]
 
 
+def test_spikes_at_rest_or_on_the_rebound_do_not_end_the_steps(bench, monkeypatch):
+    play = bench.pipette.clamp.play
+
+    def with_a_late_spike(*arguments):
+        response = play(*arguments).copy()
+        response[-100] = 30
+        return response
+
+    monkeypatch.setattr(bench.pipette.clamp, "play", with_a_late_spike)
+    steps = {"first_pa": -50, "sweeps": 3, "firing_sweeps": 1, "step_ms": 50}
+    bench.patcher.desk.asked.append(RecordingSettings(current_steps=steps).current_steps)
+    bench.patch(phase=Phase.ACCESS)
+    assert len(saved(bench)[0].sweeps) == 3
+
+
+def test_an_amplifier_that_sticks_in_current_clamp_injects_nothing(bench, monkeypatch):
+    def stuck(_):
+        raise DeviceError("Amplifier", "it did not change to voltage clamp")
+
+    when_injecting(bench, lambda: monkeypatch.setattr(bench.pipette.clamp.amplifier, "set_mode", stuck))
+    bench.patcher.desk.asked.append(RecordingSettings(ramp={"holding_pa": 200, "ramp_ms": 200}).ramp)
+    with pytest.raises(DeviceError):
+        bench.patch(phase=Phase.ACCESS)
+    assert (bench.truth.headstage.mode, bench.truth.headstage.holding_pa) == (ClampMode.CURRENT, 0)
+
+
 def test_a_cell_lost_at_once_is_no_success(make_bench):
     bench = attach_cell(make_bench({"patching": {**RECORDING["patching"], "whole_cell": {"hold_s": 10}}}))
     after_sweeps(bench, 1, lambda: setattr(bench.truth.patch, "torn", True))

@@ -117,7 +117,7 @@ class _Run:
             sweep = self._sweep(protocol, stimulus, health)
             self._show(sweeps=(*self.progress.sweeps, sweep))
             self._writer.add(sweep)
-            firing += sweep.mode is ClampMode.CURRENT and bool(sweep.response.max() > _SPIKE_MV)
+            firing += _evoked_a_spike(stimulus, sweep)
             if protocol.has_enough(firing):
                 break
         return True
@@ -166,6 +166,13 @@ class _Run:
 
     def _show(self, **changes: Any) -> None:
         self.progress = self._attempt.desk.progress = replace(self.progress, **changes)
+
+
+def _evoked_a_spike(stimulus: Stimulus, sweep: Sweep) -> bool:
+    """Spikes at rest, or on the rebound from a negative step, say nothing of the rheobase."""
+    return sweep.mode is ClampMode.CURRENT and bool(
+        (sweep.response[stimulus.samples() > 0] > _SPIKE_MV).any()
+    )
 
 
 def _open_writer(attempt: Attempt) -> RecordingWriter:

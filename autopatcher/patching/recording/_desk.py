@@ -61,10 +61,14 @@ class RecordingDesk:
         tube_id = tube_id.strip()
         if len(tube_id) > _LONGEST_TUBE_ID or not tube_id.isprintable():
             raise InputError(f"A tube ID is one line of at most {_LONGEST_TUBE_ID} characters")
-        for attempt in self._session.attempts():
-            if tube_id and attempt.tube_id.casefold() == tube_id.casefold():
-                raise InputError(f"Tube {tube_id} already holds the harvest of attempt {attempt.id}")
+        if (owner := self.owner_of(tube_id)) is not None:
+            raise InputError(f"Tube {tube_id} already holds the harvest of attempt {owner}")
         self.tube_id = tube_id
+
+    def owner_of(self, tube_id: str) -> int | None:
+        """The attempt whose harvest went into this tube."""
+        used = (attempt for attempt in self._session.attempts() if attempt.tube_id)
+        return next((each.id for each in used if each.tube_id.casefold() == tube_id.casefold()), None)
 
     def save_waiting(self) -> None:
         """Write the recordings that are still in memory. Raises `InputError` if the disk refuses again."""
