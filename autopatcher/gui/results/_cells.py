@@ -11,7 +11,7 @@ from autopatcher.diary.exports import Day
 from autopatcher.ephys.cell_types import Suggestion, suggest_cell_type
 from autopatcher.ephys.features import Analysis, analyse_sweeps
 from autopatcher.gui._tasks import Progress
-from autopatcher.io.recordings import Sweep, list_series, read_recording
+from autopatcher.io.recordings import Sweep, list_series, read_each_series, read_recording
 
 
 @dataclass
@@ -55,13 +55,11 @@ def cells_of_file(
 ) -> tuple[list[Cell], list[str]]:
     """One for each series, and why any could not be read."""
     cells, problems, offered = [], [], list_series(path)
-    for number, info in enumerate(offered):
+    for number, (info, recording) in enumerate(zip(offered, read_each_series(path), strict=False)):
         cancel.check()
         progress(number / len(offered))
-        try:
-            recording = read_recording(path, number)
-        except InputError as error:
-            problems.append(str(error))
+        if isinstance(recording, InputError):
+            problems.append(str(recording))
             continue
         analysis = analyse_sweeps(recording.sweeps, config.features)
         suggestion = suggest_cell_type(analysis.cell, config.cell_types)

@@ -3,7 +3,7 @@
 from autopatcher.io.recordings._heka_trees import HEKA_VERSION, heka_record, heka_tree
 from autopatcher.io.recordings._model import Recording, SeriesInfo, Sweep
 from autopatcher.io.recordings._native import RecordingWriter, find_recordings, write_recording
-from autopatcher.io.recordings._read import list_series, read_recording
+from autopatcher.io.recordings._read import list_series, read_each_series, read_recording
 
 __all__ = [
     "HEKA_VERSION",
@@ -15,6 +15,7 @@ __all__ = [
     "heka_record",
     "heka_tree",
     "list_series",
+    "read_each_series",
     "read_recording",
     "write_recording",
 ]

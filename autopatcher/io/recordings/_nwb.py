@@ -5,10 +5,11 @@ Read with h5py: pynwb cannot open NWB 1, and replaces a series's stored unit by 
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,9 @@ class _Trace:
         return values * gain + offset * self.unit.scale
 
 
+_Commands = tuple[list[_Trace], dict[Any, _Trace | None]]
+
+
 def text(value: Any) -> str:
     """A string however HDF5 stores it: bytes, an array or a dataset."""
     items = np.ravel(value[()] if hasattr(value, "attrs") else value).tolist()
@@ -74,6 +78,7 @@ def nwb_series(file: Any) -> list[Series]:
     acquired = _traces(file.get("acquisition/timeseries", file.get("acquisition", {})))
     acquired = [trace for trace in acquired if _RESPONSE_TYPES.search(trace.kind)]
     monitors = [trace for trace in acquired if trace.is_monitor]
+    commands = cache(partial(_commands, file))
     by_electrode = defaultdict(list)
     for trace in sorted(acquired, key=lambda trace: trace.start_s):
         if not trace.is_monitor:
@@ -82,7 +87,7 @@ def nwb_series(file: Any) -> list[Series]:
         Series(
             SeriesInfo(name, tuple(trace.unit.mode_as_response for trace in traces), channel),
             sum(trace.group["data"].size for trace in traces),
-            partial(_load, file, traces, monitors, alone=len(by_electrode) == 1),
+            partial(_load, file, traces, monitors, commands, alone=len(by_electrode) == 1),
         )
         for channel, (name, traces) in enumerate(by_electrode.items())
     ]
@@ -116,12 +121,13 @@ def _trace(group: Any, name: str) -> _Trace | None:
     return _Trace(group, kind, unit, electrode, int(digits[0]) if digits else "", _number(times, 0.0))
 
 
-def _load(file: Any, traces: list[_Trace], monitors: list[_Trace], *, alone: bool) -> Recording:
-    stimuli, tabled = _traces(file.get("stimulus/presentation", {})), _tabled_stimuli(file)
-    by_name = {trace.group.name: trace for trace in stimuli}
+def _load(
+    file: Any, traces: list[_Trace], monitors: list[_Trace], commands: Callable[[], _Commands], *, alone: bool
+) -> Recording:
+    stimuli, tabled = commands()
     sweeps = []
     for trace in traces:
-        stimulus = by_name.get(tabled.get(trace.group.name)) or _partner(trace, stimuli, alone)
+        stimulus = tabled.get(trace.group) or _partner(trace, stimuli, alone)
         sweeps.append(_sweep(trace, stimulus, _partner(trace, monitors, alone)))
     started = None
     with suppress(ValueError):  # NWB 1 allows any spelling.
@@ -147,13 +153,16 @@ def _with_bias(sweep: Sweep, trace: _Trace) -> Sweep:
     return replace(sweep, stimulus=sweep.stimulus + bias_pa, holding=bias_pa)
 
 
-def _tabled_stimuli(file: Any) -> dict[str, str]:
-    """Each response's stimulus by the intracellular recordings table, which NWB 2.4 added."""
+def _commands(file: Any) -> _Commands:
+    """All stimuli, and each response's own by the intracellular recordings table, which NWB 2.4 added."""
+    stimuli = _traces(file.get("stimulus/presentation", {}))
     if _TABLE not in file:
-        return {}
+        return stimuli, {}
+    # Not by name: HDF5 searches the whole file for the name of what a reference points to.
+    by_group = {trace.group: trace for trace in stimuli}
     columns = (file[f"{_TABLE}/{name}"][()] for name in ("responses/response", "stimuli/stimulus"))
-    return {
-        file[response["timeseries"]].name: file[stimulus["timeseries"]].name
+    return stimuli, {
+        file[response["timeseries"]]: by_group.get(file[stimulus["timeseries"]])
         for response, stimulus in zip(*columns, strict=True)
     }
 

@@ -1,7 +1,7 @@
 """Recognise a file by its content and read one series from it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,33 +45,55 @@ def read_recording(
             raise InputError(f"{path} has no series {series}: it has {count}, numbered from 0")
         best = max(range(count), key=lambda number: offered[number].info.modes.count(prefer))
         chosen = offered[best if series is None else series]
-        if chosen.sample_count > MAX_SAMPLES:
-            raise InputError(f"{path} is too large: the limit is {MAX_SAMPLES:,} samples in a series")
-        recording = chosen.load()
+        recording = _loaded(path, chosen)
     if series is None and count > 1:
         note = f"Read series {best} ({chosen.info.label}) of {count}, numbered from 0."
         return replace(recording, notes=(note, *recording.notes))
     return recording
 
 
+def read_each_series(path: Path | str) -> Iterator[Recording | InputError]:
+    """All of `list_series` from one opening of the file. One that cannot be read gives its error."""
+    with _opened(Path(path)) as offered:
+        for series in offered:
+            try:
+                yield _loaded(Path(path), series)
+            except InputError as error:
+                yield error
+
+
+def _loaded(path: Path, series: Series) -> Recording:
+    if series.sample_count > MAX_SAMPLES:
+        raise InputError(f"{path} is too large: the limit is {MAX_SAMPLES:,} samples in a series")
+    with _naming_damage(path, "recording"):
+        return series.load()
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[list[Series]]:
-    parts = [] if path.is_file() else _native.saved_sweeps(path)
+    parts = []
+    with suppress(OSError):  # Reading it gives the cause.
+        parts = [] if path.is_file() else _native.saved_sweeps(path)
     start = read_bytes(parts[0] if parts else path, limit=4)
     if (kind := _KINDS.get(start)) is None:
         raise InputError(f"{path} is {'not a HEKA, ABF, NWB or HDF5 recording' if start else 'empty'}")
+    with _naming_damage(path, f"{kind} file"), ExitStack() as stack:
+        if parts:
+            yield [_native.unfinished_series(parts)]
+        elif kind == "HDF5":
+            yield _hdf5_series(path, stack)
+        else:
+            yield abf_series(path) if kind == "ABF" else heka_series(path)
+
+
+@contextmanager
+def _naming_damage(path: Path, what: str) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            if parts:
-                yield [_native.unfinished_series(parts)]
-            elif kind == "HDF5":
-                yield _hdf5_series(path, stack)
-            else:
-                yield abf_series(path) if kind == "ABF" else heka_series(path)
+        yield
     except InputError:
         raise
     except Exception as error:  # The libraries raise whatever a damaged header leads them into.
-        raise InputError(f"{path} is a damaged or truncated {kind} file ({error})") from error
+        raise InputError(f"{path} is a damaged or truncated {what} ({error})") from error
 
 
 def _hdf5_series(path: Path, stack: ExitStack) -> list[Series]:

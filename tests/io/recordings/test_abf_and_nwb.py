@@ -11,7 +11,7 @@ from pynwb.icephys import CurrentClampSeries, CurrentClampStimulusSeries
 from pytest import approx
 
 from autopatcher.core import InputError
-from autopatcher.io.recordings import list_series, read_recording
+from autopatcher.io.recordings import list_series, read_each_series, read_recording
 
 STEP = np.repeat([0.0, 1.0, 0.0], 100)
 
@@ -94,6 +94,14 @@ def test_nwb_with_tables_and_two_electrodes(tmp_path):
     found = [(sweep.holding, sweep.stimulus[150], sweep.response[150]) for sweep in recording.sweeps]
     assert np.array(found) == approx(np.array([(-20, 180, -70), (-20, 181, -69)]))
     assert (recording.simulated, recording.started.year, recording.notes) == (True, 2026, ())
+
+
+def test_a_damaged_series_spoils_no_other(tmp_path):
+    with h5py.File(path := nwb(tmp_path / "a.nwb"), "r+") as file:
+        file["acquisition/v1a/starting_time"].attrs["rate"] = 0.0
+    first, second = read_each_series(path)
+    assert isinstance(first, InputError) and "a.nwb is a damaged" in str(first)
+    assert second.sweeps[1].stimulus[150] == approx(181)
 
 
 @pytest.mark.parametrize("slip", [{"volts": 1.0}, {"volts": 1e-6}, {"amperes": 1.0}, {"amperes": 1e-24}])
