@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._output import JsonFlag, print_json, progress
+from autopatcher.cli._analysis import TemperatureOption, settings_for
+from autopatcher.cli._output import ConfigOption, JsonFlag, print_json, progress
 from autopatcher.core import InputError
 
 
@@ -22,6 +23,8 @@ def export(
     slice_id: Annotated[
         int | None, typer.Option("--slice", help="Limit --nwb, --report and --cells to this slice.")
     ] = None,
+    temperature_c: TemperatureOption = None,
+    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Export a session, even one that is still running."""
@@ -32,7 +35,11 @@ def export(
     if not (files := {kind: str(path) for kind, path in named.items() if path}):
         raise InputError("Say what to export: --csv diary.csv, --nwb, --report or --cells.")
     with Session.open(session, read_only=True) as opened:
-        problems = export_day(opened, csv=csv, nwb=nwb, report=report, cells=cells, slice_id=slice_id)
+        overridden = config or temperature_c is not None
+        settings = settings_for(opened, config, temperature_c) if overridden else None
+        problems = export_day(
+            opened, csv=csv, nwb=nwb, report=report, cells=cells, slice_id=slice_id, settings=settings
+        )
     for path in files.values():
         progress(f"Wrote {path}{' (a simulated session)' if opened.simulated else ''}")
     if problems:

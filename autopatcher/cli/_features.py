@@ -1,5 +1,6 @@
 """`autopatcher features`: a cell's passive and firing properties, and its likely class."""
 
+import os
 from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from autopatcher.cli._analysis import TemperatureOption, settings_for
 from autopatcher.cli._output import ConfigOption, JsonFlag, print_json, print_table, progress
 from autopatcher.cli._series import SeriesOption
-from autopatcher.core import InputError, validate_settings
+from autopatcher.core import InputError
 
 if TYPE_CHECKING:
     from autopatcher.ephys.cell_types import CellTypeSettings
@@ -22,22 +24,19 @@ _SWEEP_COLUMNS = ("sweep", "kind", "step_pa", "spike_count", "first_half_width_m
 def features(
     file: Annotated[Path, typer.Argument(help="A HEKA .dat, ABF, NWB or HDF5 file, or a session's folder.")],
     series: SeriesOption = None,
-    temperature_c: Annotated[
-        float | None, typer.Option("--temperature", help="The bath's temperature in °C, for the cell type.")
-    ] = None,
+    temperature_c: TemperatureOption = None,
     config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure spikes and membrane properties in current-clamp sweeps, and suggest the cell's type."""
     from autopatcher.io.recordings import list_series, read_recording
 
-    settings = _settings(config, temperature_c)
-    if file.is_dir():
+    if os.path.isdir(file):  # noqa: PTH112 (Path's raises for a name that is too long)
         if series is not None:
             raise InputError(f"--series chooses within one file, but {file} is a folder")
-        result = _session(file, *settings)
+        result = _session(file, *_folder_settings(file, config, temperature_c))
     else:
-        result = _describe({file: read_recording(file, series)}, *settings)
+        result = _describe({file: read_recording(file, series)}, *settings_for(None, config, temperature_c))
         result["series"] = [
             {"series": number, "label": info.label, "sweep_count": len(info.modes)}
             for number, info in enumerate(list_series(file))
@@ -49,22 +48,16 @@ def features(
             _print(cell)
 
 
-def _settings(config: Path | None, temperature_c: float | None) -> "tuple[FeatureSettings, CellTypeSettings]":
-    from autopatcher.ephys.cell_types import CellTypeSettings
-    from autopatcher.ephys.features import FeatureSettings
+def _folder_settings(
+    folder: Path, config: Path | None, temperature_c: float | None
+) -> "tuple[FeatureSettings, CellTypeSettings]":
+    """A folder of recordings need not have a diary."""
+    from autopatcher.diary import DIARY_NAME, Session
 
-    stored = {}
-    if config:
-        from autopatcher.app import load_config
-
-        stored = load_config(config).model_dump()
-    criteria = stored.get("cell_types", {}) | (
-        {} if temperature_c is None else {"temperature_c": temperature_c}
-    )
-    return (
-        FeatureSettings(**stored.get("features", {})),
-        validate_settings(CellTypeSettings, criteria, "--temperature"),
-    )
+    if config or not (folder / DIARY_NAME).is_file():
+        return settings_for(None, config, temperature_c)
+    with Session.open(folder, read_only=True) as session:
+        return settings_for(session, None, temperature_c)
 
 
 def _session(folder: Path, settings: "FeatureSettings", criteria: "CellTypeSettings") -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The Patch Clamp Diary: a session folder that is written as things happen, and its exports."""
 
 from autopatcher.diary._csv_export import export_csv
-from autopatcher.diary._database import DiaryError
+from autopatcher.diary._database import DIARY_NAME, DiaryError
 from autopatcher.diary._records import (
     AttemptFields,
     AttemptRecord,
@@ -17,6 +17,7 @@ from autopatcher.diary._session import Session
 from autopatcher.diary._slices import SliceDetails, SliceRecord
 
 __all__ = [
+    "DIARY_NAME",
     "AttemptFields",
     "AttemptRecord",
     "DiaryError",

@@ -16,12 +16,13 @@ _Cell = str | float | bool | None
 
 # Excel reads a CSV as UTF-8 only if it starts with a byte-order mark.
 _ENCODING = "utf-8-sig"
+_RAW_DATA = (".abf", ".dat", ".pul", ".pgf", ".h5", ".tif", ".tiff")
 _LANDMARK_TABLES = {LandmarkKind.HOLDER: "Holder", LandmarkKind.SAMPLE_SIDE: "SampleSide"}
 
 
 def export_csv(session: Session, path: Path) -> None:
     """Write the session to `path`, which is replaced only once the new file has been read back."""
-    write_table(checked_target(session, path, ".csv"), _tables(session), decimals=3)
+    write_table(checked_target(path, ".csv"), _tables(session), decimals=3)
 
 
 def write_table(path: Path, table: Iterable[Iterable[_Cell]], decimals: int) -> None:
@@ -34,14 +35,19 @@ def write_table(path: Path, table: Iterable[Iterable[_Cell]], decimals: int) -> 
                 raise DiaryError(f"{path} was not written: what the disk gave back differs from the diary.")
 
 
-def checked_target(session: Session, path: Path, suffix: str) -> Path:
-    """`path`, unless an export there could replace a part of a session."""
-    target = Path(path).resolve()
+def checked_target(path: Path, suffix: str) -> Path:
+    """`path`, unless an export there could replace a part of any session, or a rig's raw data."""
+    try:
+        target = Path(path).resolve()
+        exists, inside = target.exists(), any((parent / DIARY_NAME).is_file() for parent in target.parents)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}") from None
     if target.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a {suffix} file.")
-    inside = any(parent.exists() and parent.samefile(session.folder) for parent in target.parents)
     if target.name.lower().startswith(DIARY_NAME) or (inside and target.suffix.lower() != suffix):
         raise InputError(f"{path} could replace a session's own file. Choose a name ending in {suffix}.")
+    if exists and target.suffix.lower() in _RAW_DATA:
+        raise InputError(f"{path} holds raw data and is not replaced. Choose a name ending in {suffix}.")
     return Path(path)
 
 

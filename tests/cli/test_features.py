@@ -67,6 +67,7 @@ def test_the_table_and_bad_input(cli, tmp_path):
         ((path, "--series", "1"), "no series 1"),
         ((tmp_path,), "holds no recordings"),
         ((tmp_path / "gone.abf",), "does not exist"),
+        ((tmp_path / ("x" * 300),), "xxx"),
     ]:
         status, out, err = cli("features", *arguments)
         assert (status, out, cause in err) == (2, "", True)

@@ -17,6 +17,8 @@ from autopatcher.ephys.features import Analysis, FeatureSettings, analyse_sweeps
 from autopatcher.io.images import ImageStack, read_stack
 from autopatcher.io.recordings import Recording, Sweep, find_recordings, read_recording
 
+AnalysisSettings = tuple[FeatureSettings, CellTypeSettings]
+
 
 @dataclass(frozen=True)
 class RecordingFile:
@@ -84,21 +86,22 @@ def read_day(
     progress: Callable[[float], None] | None = None,
     *,
     slice_id: int | None = None,
+    settings: AnalysisSettings | None = None,
 ) -> Day:
-    """Analyse each attempt's recordings, by the settings that the session saved last.
+    """Analyse each attempt's recordings, by `settings` or else by those that the session saved last.
 
     `slice_id` keeps only that slice's attempts. `progress` is given the share done.
     """
     work, slices = Work(cancel or CancelToken(), progress), session.slices()
     if slice_id is not None and slice_id not in (each.id for each in slices):
         raise InputError(f"{session.folder} has no slice {slice_id}: details were entered for {len(slices)}.")
-    settings, criteria = _analysis_settings(session)
+    measuring, criteria = settings or analysis_settings(session)
     files, problems = _files_by_attempt(session, work.part(0, 0.2))
     attempts, phases, trials = session.attempts(), session.phases(), []
     for attempt in work.part(0.2, 1).each(attempts):
         own, held_by = tuple(files.pop(str(attempt.id), ())), slice_of(attempt.id, slices)
         if slice_id is None or (held_by and held_by.id == slice_id):
-            analysis = _analysed(own, settings) if own else None
+            analysis = _analysed(own, measuring) if own else None
             suggestion = suggest_cell_type(analysis.cell, criteria) if analysis else None
             passed = tuple(phase for phase in phases if phase.attempt_id == attempt.id)
             trials.append(Trial(attempt, held_by, passed, own, analysis, suggestion))
@@ -111,7 +114,8 @@ def read_day(
     return Day(session, tuple(trials), chosen, images, problems)
 
 
-def _analysis_settings(session: Session) -> tuple[FeatureSettings, CellTypeSettings]:
+def analysis_settings(session: Session) -> AnalysisSettings:
+    """Those that the session saved last."""
     source, saved = f"The settings saved in {session.folder}", session.settings()
     try:
         stored = tomllib.loads(saved[-1].toml) if saved else {}

@@ -59,6 +59,8 @@ def _funnel(day: Day) -> list[tuple[str, int]]:
     def furthest(trial: Trial) -> int:
         if trial.files:
             return len(_STAGES) + 1
+        if trial.attempt.access_mohm is not None:
+            return len(_STAGES)
         passed = {trial.attempt.outcome, *(phase.phase for phase in trial.phases)}
         return max((level for level, phase in enumerate(_STAGES, 1) if phase in passed), default=0)
 

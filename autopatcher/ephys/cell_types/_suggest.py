@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from autopatcher.ephys.cell_types._criteria import STATED_AT_C, CellTypeSettings
-from autopatcher.ephys.features import CellFeatures
+from autopatcher.ephys.features import FEATURE_LABELS, CellFeatures
 
 
 class CellType(StrEnum):
@@ -34,12 +34,13 @@ class Evidence:
         return self.value >= self.limit if self.at_least else self.value <= self.limit
 
     def __str__(self) -> str:
+        title, unit, _ = FEATURE_LABELS[self.feature]
         if self.value is None:
-            return f"{self.feature} was not measured"
+            return f"{title} was not measured"
         relation = (
             ("at least" if self.met else "under") if self.at_least else ("at most" if self.met else "over")
         )
-        return f"{self.feature} {self.value:.3g} is {relation} {self.limit:.3g}"
+        return f"{title} {self.value:.3g} is {relation} {self.limit:.3g} {unit}".rstrip()
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def suggest_cell_type(cell: CellFeatures, settings: CellTypeSettings | None = No
         return Suggestion(fitting[0], reason, evidence, tuple(fitting[1:]))
     nearest = max(spare, key=spare.__getitem__)
     missed = "; ".join(str(item) for item in evidence[nearest] if not item.met)
-    reason = f"No class fits at {settings.temperature_c:g} °C. The nearest is {nearest}, but {missed}."
+    name = nearest.replace("_", " ")
+    reason = f"No class fits at {settings.temperature_c:g} °C. The nearest is {name}: {missed}."
     return Suggestion(CellType.UNIDENTIFIED, reason, evidence)
 
 

@@ -16,6 +16,7 @@ from autopatcher.io.recordings import Sweep
 _SAG_AT_MV = -100.0
 _MAX_LINEAR_MV = 30.0
 _FIRST_TRAINS = 5
+_NOTABLE_ACCESS_SHARE = 0.2
 _PLAUSIBLE_MOHM = (2.0, 20_000.0)
 
 
@@ -35,7 +36,8 @@ def analyse_sweeps(sweeps: Sequence[Sweep], settings: FeatureSettings | None = N
     cell = _with_excitability(cell, steps)
     cell = _with_spike(cell, steps, found)
     cell = _with_pattern(cell, steps)
-    return Analysis(found, replace(cell, notes=tuple(_notes(cell, steps, found, settings))))
+    notes = (*_notes(cell, steps, found, settings), *_access_note(cell, sweeps))
+    return Analysis(found, replace(cell, notes=notes))
 
 
 def _middle(values: Iterable[float | None], first: int | None = None) -> float | None:
@@ -171,3 +173,9 @@ def _notes(
         yield "No hyperpolarising response follows an exponential: no time constant."
     if resistance is not None and not _PLAUSIBLE_MOHM[0] <= resistance <= _PLAUSIBLE_MOHM[1]:
         yield f"No neuron has {resistance:.3g} MΩ: check the units and gains that the file was recorded with."
+
+
+def _access_note(cell: CellFeatures, sweeps: Sequence[Sweep]) -> Iterator[str]:
+    access_mohm, total_mohm = _middle(sweep.access_mohm for sweep in sweeps), cell.input_resistance_mohm
+    if access_mohm and total_mohm and access_mohm > _NOTABLE_ACCESS_SHARE * total_mohm:
+        yield f"Without bridge balance, the input resistance includes {access_mohm:.0f} MΩ of access."

@@ -10,7 +10,7 @@ from autopatcher.diary import SliceDetails
 from autopatcher.diary.exports import export_day, read_day
 from autopatcher.diary.exports._charts import envelope
 from autopatcher.io.recordings import Recording, RecordingWriter
-from tests.diary.days import step_sweep
+from tests.diary.days import add_attempt, new_session, step_sweep
 
 
 def cells_of(session, path):
@@ -92,6 +92,38 @@ def test_the_command_writes_what_is_named_and_guards_the_session(day, tmp_path, 
     ):
         status, _, error = cli("export", day.folder, *options)
         assert status == 2 and cause in error
+
+
+def test_no_other_sessions_file_and_no_raw_data_is_replaced(day, tmp_path, cli):
+    with new_session(tmp_path / "other") as other:
+        add_attempt(other, readings=2)
+    (tmp_path / "cell.abf").write_bytes(b"ABF2")
+    for path in (other.folder / "recordings" / "attempt-0001-01.h5", tmp_path / "cell.abf"):
+        before = path.read_bytes()
+        assert cli("export", day.folder, "--report", path)[0] == 2 and path.read_bytes() == before
+    assert cli("export", day.folder, "--csv", tmp_path / ("x" * 300))[0] == 2
+
+
+def test_features_and_export_go_by_the_same_settings(day, tmp_path, cli):
+    def reasons(*options):
+        cli("export", day.folder, "--report", tmp_path / "day.html", *options)
+        cell = json.loads(cli("features", day.folder, "--json", *options)[1])["cells"][0]["cell"]
+        return cell["cell_type_reason"], (tmp_path / "day.html").read_text("utf-8")
+
+    day.save_settings(1, "[cell_types]\ntemperature_c = 22\n")
+    (tmp_path / "warm.toml").write_text("[cell_types]\ntemperature_c = 31\n")
+    for options, degrees in (
+        ((), 22),
+        (("--config", tmp_path / "warm.toml"), 31),
+        (("--temperature", 27), 27),
+    ):
+        assert all(f"{degrees} °C" in text for text in reasons(*options))
+
+
+def test_a_cell_rejected_for_its_access_counts_as_broken_into(day, tmp_path):
+    day.update_attempt(2, access_mohm=140.0)
+    export_day(day, report=tmp_path / "day.html")
+    assert "Broke in</th><td>3<" in (tmp_path / "day.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_the_same_spike_is_wide_in_a_warm_bath():
     cell = replace(INTERNEURON, half_width_ms=0.7, upstroke_downstroke_ratio=3.5)
     assert suggest_cell_type(cell, CellTypeSettings(temperature_c=36)).cell_type == "pyramidal"
     cold = suggest_cell_type(cell, ROOM)
-    assert (cold.cell_type, "half_width_ms 0.7 is under 1" in cold.reason) == ("unidentified", True)
+    assert (cold.cell_type, "Half-width 0.7 is under 1 ms" in cold.reason) == ("unidentified", True)
 
 
 def test_criteria_can_be_edited_and_every_fitting_class_is_named():
@@ -53,4 +53,4 @@ def test_criteria_can_be_edited_and_every_fitting_class_is_named():
 def test_what_was_not_measured_is_no_evidence():
     suggestion = suggest_cell_type(replace(INTERNEURON, isi_cv=None), ROOM)
     assert suggestion.cell_type == "unidentified"
-    assert str(suggestion.evidence["regular_spiking"][0]) == "isi_cv was not measured"
+    assert str(suggestion.evidence["regular_spiking"][0]) == "Interval CV was not measured"

@@ -30,6 +30,11 @@ def test_a_cell_with_known_properties():
     assert cell.notes == ()
 
 
+def test_a_high_access_resistance_is_named_beside_the_input_resistance():
+    notes = [analyse_sweeps(family((-50,), access_mohm=mohm)).cell.notes for mohm in (15, 60)]
+    assert ["MΩ of access" in " ".join(each) for each in notes] == [False, True]
+
+
 def test_positions_lie_on_the_trace():
     sweeps = family()
     found = analyse_sweeps(sweeps).sweeps
