@@ -17,7 +17,7 @@ from autopatcher.io.recordings import Sweep
 _SAME_PA = 1e-3
 _MIN_FAMILY_RANGE_PA = 1.5
 _MAX_LEVELS = 2000
-_MIN_RAMP_MS, _MIN_RAMP_PA = 20.0, 2.0
+_MIN_RAMP_MS, _MIN_RAMP_PA, _MIN_RAMP_SAMPLES = 20.0, 2.0, 5
 
 
 class Level(NamedTuple):
@@ -83,7 +83,7 @@ def _ramp(current: Vector, per_ms: float) -> Level | None:
     for floor in (before.min(), before[0]):
         foot = int(np.flatnonzero(before <= floor)[-1])
         rise = before[foot:]
-        if len(rise) < _MIN_RAMP_MS * per_ms:
+        if len(rise) < max(_MIN_RAMP_MS * per_ms, _MIN_RAMP_SAMPLES):
             continue
         coarse = rise[:: max(1, len(rise) // 500)]
         line = np.polyval(np.polyfit(places := np.arange(len(coarse)), coarse, 1), places)

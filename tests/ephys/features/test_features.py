@@ -35,6 +35,11 @@ def test_a_high_access_resistance_is_named_beside_the_input_resistance():
     assert ["MΩ of access" in " ".join(each) for each in notes] == [False, True]
 
 
+def test_a_slowly_sampled_step_is_no_ramp():
+    slow = [replace(s, rate_hz=50, response=s.response[::400], stimulus=s.stimulus[::400]) for s in family()]
+    assert [each.step_pa for each in analyse_sweeps(slow).sweeps] == list(range(-100, 301, 50))
+
+
 def test_positions_lie_on_the_trace():
     sweeps = family()
     found = analyse_sweeps(sweeps).sweeps
