@@ -41,6 +41,8 @@ def create_application() -> QApplication:
             # 125 % and 150 % are common there. X11 reports odd values, such as 104 %, that are best rounded.
             QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
         application = QApplication(["Autopatcher"])
+    # Qt's own request to quit would outlive the window, and cut short the next question or window.
+    application.setQuitOnLastWindowClosed(False)
     apply_theme(application)
     return application
 

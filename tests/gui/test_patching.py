@@ -132,7 +132,7 @@ def test_wheel_clicks_and_manual_controls(operator, window):
     operator.press("IC")
     operator.wait(lambda: operator.button("IC").isChecked() and not operator.button("VC").isChecked())
     operator.press("Change pipette", "It is changed")
-    operator.wait(lambda: "update it" in window.checklist.first_missing())
+    operator.wait_for_notice("The tip is updated, by")
     operator.press("Set surface", "Set surface")
     operator.wait(lambda: window.station.rig.chamber.surface_um == microscope.position_um)
 

@@ -2,7 +2,7 @@ from contextlib import closing, contextmanager
 from unittest.mock import Mock
 
 import pytest
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import QEventLoop, QTimer
 
 from autopatcher.app import Config, load_config, save_config, save_user_config, user_config_path
 from autopatcher.gui import _application, run_window
@@ -117,6 +117,10 @@ def test_a_rig_that_cannot_be_opened_leads_to_its_set_up_and_on_to_practice(qapp
     assert run_window(config) == 0
     assert len(errors) == 1 and "absent.cfg" in errors[0]
     assert seen == [("Simulated rig, seed 1", [config]), ("Emulated rig", [])]
+    qapp.processEvents()
+    next_question = QEventLoop()
+    QTimer.singleShot(0, lambda: next_question.exit(7))
+    assert next_question.exec() == 7
 
 
 def test_settings_saved_while_practising_keep_the_labs_own_rig(emulation):

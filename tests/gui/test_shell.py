@@ -42,9 +42,15 @@ def test_escape_stops_from_every_kind_of_window(operator, window, qtbot):
     assert not menu.isVisible()
     operator.wait(lambda: stops(window) == 3)
 
+    def escape_once_open():
+        if dialog := QApplication.activeModalWidget():
+            qtbot.keyPress(dialog, Qt.Key_Escape)
+        else:
+            QTimer.singleShot(50, escape_once_open)
+
     prompts = (lambda: window.ask.choose("Really?", "Yes"), lambda: window.ask.open_file("Which?"))
     for count, prompt in enumerate(prompts, start=4):
-        QTimer.singleShot(50, lambda: qtbot.keyClick(QApplication.activeModalWidget(), Qt.Key_Escape))
+        QTimer.singleShot(50, escape_once_open)
         assert prompt() is None
         operator.wait(lambda count=count: stops(window) == count)
 
