@@ -194,7 +194,7 @@ class PressureRegulator:
         if filling is None:
             if pulse is not None:
                 pulse.opened_s = self._clock.now()
-            elif self._opened != {Valve.PIPETTE}:
+            elif self._opened != frozenset({Valve.PIPETTE}):
                 # The pipette's share lowers the tank. Topping it up once is quicker than in sips.
                 self._joined_until_s = time_s + _EVEN_OUT_S
             return frozenset({Valve.PIPETTE})
