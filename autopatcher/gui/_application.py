@@ -20,7 +20,7 @@ from autopatcher.app import (
     warm_up,
 )
 from autopatcher.core import AutopatcherError, CancelToken, WallClock, wait_until
-from autopatcher.gui._features import load_features
+from autopatcher.gui._features import FEATURES
 from autopatcher.gui._practice import Practice
 from autopatcher.gui._theme import apply_theme
 from autopatcher.gui._window import MainWindow
@@ -56,8 +56,6 @@ def open_window(
 ) -> Iterator[MainWindow]:
     """A shown window on a new or resumed session. Leaving makes the rig safe and ends every thread."""
     clock = WallClock(start_s=resume.next_time_s() if resume else 0.0)
-    # Before the rig's threads begin, which would slow the imports down.
-    features = load_features()
     with ExitStack() as opened:
         practice = practice or opened.enter_context(closing(Practice()))
         opened.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -65,7 +63,7 @@ def open_window(
         station = opened.enter_context(open_workstation(config, clock, tissue=tissue, resume=resume))
         window = MainWindow(opened.enter_context(closing(Controller(station))), practice)
         opened.callback(_dispose, window)
-        for install in features:
+        for install in FEATURES:
             install(window)
         window.present()
         yield window

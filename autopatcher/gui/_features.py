@@ -1,36 +1,61 @@
 """The window's features, in the order in which their controls appear."""
 
-import importlib
-import pkgutil
-from collections.abc import Callable
-
-from autopatcher.gui import features
-from autopatcher.gui._window import MainWindow
-
-_FIRST = (
-    "_attempt",
-    "_phase_strip",
-    "_pointing",
-    "_overlays",
-    "_readiness",
-    "_signals",
-    "_manual",
-    "_jog",
-    "_camera",
-    "_images",
-    "_diary",
-    "_replay",
-    "_pipette_calibration",
-    "_cleaner",
-    "_settings",
-    "_simulator",
-    "_help",
+from autopatcher.gui.features import (
+    _annotation,
+    _attempt,
+    _calibration,
+    _camera,
+    _cell_track,
+    _cleaner,
+    _diary,
+    _dic,
+    _help,
+    _histology,
+    _images,
+    _jog,
+    _manual,
+    _overlays,
+    _phase_strip,
+    _pipette_calibration,
+    _pointing,
+    _readiness,
+    _recording,
+    _replay,
+    _results,
+    _rig_setup,
+    _settings,
+    _signals,
+    _simulator,
+    _support,
+    _survey,
 )
 
-
-def load_features() -> list[Callable[[MainWindow], None]]:
-    """Each feature's `install`."""
-    found = [module.name for module in pkgutil.iter_modules(features.__path__)]
-    found.sort(key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST))
-    modules = [importlib.import_module(f"{features.__name__}.{name}") for name in found]
-    return [module.install for module in modules if hasattr(module, "install")]
+FEATURES = (
+    _attempt.install,
+    _phase_strip.install,
+    _pointing.install,
+    _overlays.install,
+    _cell_track.install,
+    _readiness.install,
+    _signals.install,
+    _manual.install,
+    _jog.install,
+    _camera.install,
+    _images.install,
+    _diary.install,
+    _results.install,
+    _recording.install,
+    _replay.install,
+    _calibration.install,
+    _pipette_calibration.install,
+    _cleaner.install,
+    _rig_setup.install,
+    _survey.install,
+    _dic.install,
+    _annotation.install,
+    _histology.install,
+    _settings.install,
+    _simulator.install,
+    _help.install,
+    _support.install,
+)
