@@ -143,6 +143,8 @@ def simulated_row(name, method, samples):
             OUTCOMES.extend([(result.confidence, errors[-1] < 2)] if method == "auto" else [])
     found = [error for error in errors if math.isfinite(error)]
     means = [f"{np.mean(values):.2f}" if values else "-" for values in (found, turns, tilts)]
+    if 0 < len(tilts) < len(found):
+        means[2] += f" ({len(tilts)} given)"
     worst = f"{max(found):.2f}" if found else "-"
     row(name, len(errors), len(found), sum(error < 2 for error in errors), worst, *means)
 

@@ -11,13 +11,17 @@ from autopatcher.vision.pipette._published._legs import Legs, swarm_of_twelve
 from autopatcher.vision.pipette._published._profiles import crossing_walls, first_drop
 from autopatcher.vision.pipette._published._solids import Cone, Cylinders, Volume
 from autopatcher.vision.pipette._window import Window
-from tests.vision.pipette.scenes import fluorescent, simulated
+from tests.vision.pipette.scenes import SMALL, fluorescent, random_stack, simulated
 
 
 def differences(energy, state, steps):
     return np.array(
         [(energy(state + step) - energy(state - step)) / (2 * step.sum()) for step in np.diag(steps)]
     )
+
+
+def search(sample, method):
+    return find_tip(sample.pixels, sample.pixel_size_um, sample.z_step_um, method)
 
 
 def clouds(shape, sigma):
@@ -34,7 +38,7 @@ def wedge(tip, yaw_deg):
 
 @pytest.mark.parametrize("state", [(90, 100, 0.3, 0.9), (150, 130, 3.3, 4.0)])
 def test_gradient_of_the_legs(state):
-    legs, state = Legs(clouds((220, 240), 12), 80, 6), np.array(state)
+    legs, state = Legs(clouds((220, 240), 12), 0, 80, 6), np.array(state)
     expected = differences(lambda at: legs.energy(at[None])[0], state, (0.5, 0.5, 0.01, 0.01))
     assert legs.gradient(state[None])[0] == pytest.approx(expected, rel=0.02, abs=1e-4)
 
@@ -86,12 +90,37 @@ def test_fitted_lines_meet_in_the_plane_that_the_walls_lead_to():
 def test_each_method_finds_a_tip_in_3d(method, limit_um):
     glows = "fluorescence" in method
     sample = fluorescent((90, 60, 8.4), 10, 25) if glows else simulated((170, 130, 12.3), 10, 25, planes=41)
-    result = find_tip(sample.pixels, sample.pixel_size_um, sample.z_step_um, method)
+    result = search(sample, method)
     assert sample.error_um(result) < limit_um
     assert result.yaw_deg == pytest.approx(10, abs=3)
     if "hunter" in method:
-        assert result.tilt_deg == pytest.approx(25, abs=8)
         assert len(result.outline) == 2
+    if glows or "3d" in method:
+        assert result.tilt_deg == pytest.approx(25, abs=8)
+
+
+@pytest.mark.parametrize("method", ["hunter-2d", "hunter-3d"])
+def test_a_shallow_stack_gives_the_yaw_of_both_walls_but_no_tilt(method):
+    sample = random_stack(2, SMALL)
+    result = search(sample, method)
+    assert sample.error_px(result) < 4
+    assert result.yaw_deg == pytest.approx(sample.yaw_deg, abs=2)
+    assert result.tilt_deg is None
+
+
+def test_the_legs_give_plane_and_tilt_in_a_deep_stack_taken_downwards():
+    sample = simulated((170, 130, 70.3), 50, 35, planes=80, z_step_um=-1.0)
+    result = search(sample, "hunter-2d")
+    assert result.plane == pytest.approx(70.3, abs=2.5)
+    assert result.tilt_deg == pytest.approx(35, abs=8)
+
+
+def test_the_legs_do_not_take_the_shank_for_the_tip():
+    sample = fluorescent((91, 60, 8), 6, 39)
+    result = search(sample, "hunter-2d-fluorescence")
+    # The walls meet 6.7 µm ahead of this cone's opening.
+    assert sample.error_um(result) < 8
+    assert (result.yaw_deg, result.tilt_deg) == pytest.approx((6, 39), abs=5)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -12,14 +12,18 @@ from autopatcher.core import Image, Vector, vector
 from autopatcher.vision.pipette._published._descent import descend
 
 _CLOSEST_RAD = 0.1
-_PULL = 0.12
-"""The force that closes the legs, as a share of that with which a wall of full darkness holds one."""
+_WIDEST_TURN_RAD = math.radians(70)
+_PULL = 0.03
+"""The force that closes the legs, as a share of that with which a wall of full darkness holds one.
+
+A stronger one drags a leg over its blurred wall, and both end on the other wall.
+"""
 
 
 class Legs:
-    def __init__(self, image: Image, length_px: float, half_width_px: float) -> None:
-        ground, darkest = np.percentile(image, (50, 0.5))
-        # The median becomes 0, which is then also the value beyond the borders.
+    def __init__(self, image: Image, ground: float, length_px: float, half_width_px: float) -> None:
+        darkest = np.percentile(image, 0.5)
+        # The ground becomes 0, which is then also the value beyond the borders.
         self._image = ((image - ground) / max(ground - darkest, 1e-12)).astype(np.float32)
         self._length_px, self._half_width_px = float(length_px), float(half_width_px)
         self._along = _midpoints(0, length_px)
@@ -49,8 +53,12 @@ class Legs:
             [x, y, (sides * self._along).mean(axis=2) - (ends * self._across).mean(axis=2)]
         )
 
-    def hunt(self) -> Vector:
-        """The best state of the swarm. First the legs turn and close; then the pivot moves as well."""
+    def hunt(self, yaw_rad: float) -> Vector | None:
+        """First the legs turn and close; then the pivot moves as well.
+
+        The best state that points roughly along `yaw_rad` wins: by its energy alone, one that lies on the
+        pipette back to front is often as good.
+        """
         rate = self._half_width_px**2
         turn_rate = rate / (self._length_px / 2) ** 2
         settled = vector((0.5, 0.5, 0.002, 0.002))
@@ -60,7 +68,8 @@ class Legs:
             lambda at: self.gradient(at) + pull, swarm, vector((0, 0, 1, 1)) * turn_rate, settled, _apart
         )
         swarm = descend(self.gradient, swarm, vector((rate, rate, turn_rate, turn_rate)), settled, _apart)
-        return vector(swarm[np.argmin(self.energy(swarm))])
+        swarm = swarm[-np.cos(swarm[:, 2:].mean(axis=1) - yaw_rad) > math.cos(_WIDEST_TURN_RAD)]
+        return vector(swarm[np.argmin(self.energy(swarm))]) if len(swarm) else None
 
     def _sample(self, swarm: Vector, along: Image | float, across: Image | float) -> Image:
         """(state, leg, point)."""

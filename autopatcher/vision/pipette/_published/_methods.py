@@ -21,6 +21,7 @@ from autopatcher.vision.pipette._window import Picture, Window, blur, heading, s
 _THESIS_FIELD_UM, _THESIS_STEP_UM = 160.0, 1.0
 _LEG_HALF_WIDTH_UM = 1.7
 _DIMMEST_DYE = 0.15
+_STEEPEST_RAD = math.radians(45)
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,16 @@ class _Fit:
     tip: Vector
     walls: Vector
 
+    @property
+    def back(self) -> Vector:
+        """The model's axis, from the tip to its far end."""
+        return vector(np.mean(self.walls[:, 1] - self.walls[:, 0], axis=0))
+
 
 def find_published(scan: Scan, method: str, hint: TipHint | None) -> TipDetection:
     """None of these methods can tell that there is no pipette, so the default method's test comes first.
 
-    It also stands in for the calibration that gives some of them the yaw, unless the hint has one.
+    It also stands in for the calibration that gives them the rough yaw, unless the hint has one.
     """
     views = _Views(scan, method.endswith("fluorescence"))
     if "3d" in method and len(scan.pixels) < 2:
@@ -70,8 +76,8 @@ def find_published(scan: Scan, method: str, hint: TipHint | None) -> TipDetectio
     fit = _FITS[method](views, yaw_rad)
     if fit is None:
         return TipDetection(Miss.NO_FIT)
-    back = np.mean(fit.walls[:, 1] - fit.walls[:, 0], axis=0)
-    planes_per_px = back[2] / math.hypot(*back[:2])
+    back = fit.back
+    planes_per_px = back[2] / math.hypot(*back[:2]) if _shows_tilt(views, fit) else None
     result = TipDetection(
         None,
         *point(fit.tip),
@@ -89,7 +95,7 @@ def find_published(scan: Scan, method: str, hint: TipHint | None) -> TipDetectio
 def _support(views: _Views, fit: _Fit) -> float:
     """The share of the first 10 µm behind the tip in which the picture shows glass or dye."""
     top = views.along(0) * (-1 if views.glows else 1)
-    back = np.mean(fit.walls[:, 1] - fit.walls[:, 0], axis=0)
+    back = fit.back
     samples = Picture(top).cut(
         Window.along(fit.tip[:2], math.atan2(back[1], back[0]), 0.25 / views.voxel_um[0], 0, 40, 10)
     )
@@ -97,25 +103,56 @@ def _support(views: _Views, fit: _Fit) -> float:
     return float(np.mean(samples.min(axis=0) < ground - 0.15 * (ground - darkest)))
 
 
-def _fit_legs(views: _Views, _yaw_rad: float) -> _Fit:
-    def hunt(image: Image) -> tuple[Vector, float]:
-        length_px, half_width_px = max(image.shape) / 2, max(_LEG_HALF_WIDTH_UM / views.voxel_um[0], 1)
-        if views.glows:
-            image = -cv2.magnitude(*slopes(blur(image, 1)))
-            length_px, half_width_px = 1.2 * length_px, max(half_width_px / 2, 1)
-        return Legs(image, length_px, half_width_px).hunt(), length_px
+def _shows_tilt(views: _Views, fit: _Fit) -> bool:
+    """Glass darkens planes far from its own, so a model that the stack cannot hold lies flat within it."""
+    if views.glows:
+        return True
+    room_planes = len(views.scan.pixels) - 1 - fit.tip[2] if fit.back[2] > 0 else fit.tip[2]
+    length_um = math.hypot(*fit.back[:2]) * views.voxel_um[0]
+    return bool(room_planes * views.voxel_um[2] >= length_um * math.sin(_STEEPEST_RAD))
 
-    top, length_px = hunt(views.along(0))
-    yaw_rad, plane, planes_per_px = float(top[2:].mean()) + math.pi, 0.0, 0.0
-    if len(views.scan.pixels) > 1:
-        image, _, rows_per_plane = views.side(yaw_rad)
-        side, _ = hunt(image)
-        plane = (side[1] + 0.5) / rows_per_plane - 0.5
-        cos, sin = heading(side[2:].mean())
-        planes_per_px = sin / max(abs(cos), 0.1) * np.abs(heading(yaw_rad)).max() / rows_per_plane
-    tip = vector((*top[:2], plane))
+
+def _fit_legs(views: _Views, yaw_rad: float) -> _Fit | None:
+    image = views.along(0)
+    top = _legs_on(views, image, slice(None)).hunt(yaw_rad)
+    if top is None:
+        return None
+    rise = _rise(views, top) if len(views.scan.pixels) > 1 else (0.0, 0.0)
+    if rise is None:
+        return None
+    plane, planes_per_px = rise
+    tip, length_px = vector((*top[:2], plane)), _leg_length_px(views, image)
     legs = [(tip, tip + length_px * vector((*heading(angle), planes_per_px))) for angle in top[2:]]
     return _Fit(tip, np.array(legs))
+
+
+def _rise(views: _Views, top: Vector) -> tuple[float, float] | None:
+    """From a side view, the plane of the top view's pivot and the planes per pixel towards the shank."""
+    yaw_rad = float(top[2:].mean()) + math.pi
+    image, side_yaw_rad, rows_per_plane = views.side(yaw_rad)
+    axis = np.abs(heading(yaw_rad)).argmax()
+    # The pipette can fill most of a side view, so the ground is what lies ahead of it.
+    column = int(np.clip(top[axis], 0, image.shape[1] - 1))
+    ahead = slice(column + 1) if side_yaw_rad else slice(column, None)
+    side = _legs_on(views, image, ahead).hunt(side_yaw_rad)
+    if side is None:
+        return None
+    # This pivot slides far along the pipette, so only the line between its legs is used.
+    slope = math.tan(side[2:].mean())
+    row = side[1] + slope * (top[axis] - side[0])
+    return (row + 0.5) / rows_per_plane - 0.5, -slope * heading(yaw_rad)[axis] / rows_per_plane
+
+
+def _legs_on(views: _Views, image: Image, ground_columns: slice) -> Legs:
+    half_width_px = _LEG_HALF_WIDTH_UM / views.voxel_um[0]
+    if views.glows:
+        image, half_width_px = -cv2.magnitude(*slopes(blur(image, 1))), half_width_px / 2
+    ground = float(np.median(image[:, ground_columns]))
+    return Legs(image, ground, _leg_length_px(views, image), max(half_width_px, 1))
+
+
+def _leg_length_px(views: _Views, image: Image) -> float:
+    return (0.6 if views.glows else 0.5) * float(max(image.shape))
 
 
 def _fit_point(locate: Callable[[Image, float], Vector | None], views: _Views, yaw_rad: float) -> _Fit | None:
