@@ -30,7 +30,7 @@ from autopatcher.io.slides import open_slide
 
 DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 NISSL = preset("nissl")
-ONE_VIEW = NISSL.model_copy(update={"views": 1})
+EIGHT_VIEWS = NISSL.model_copy(update={"views": 8})
 TILE_PIXEL_UM = 0.46  # the data set's own guess
 
 
@@ -96,7 +96,7 @@ def accuracy(models, ship):
         detection.write_network(ship, network((0, 1, 2, 3), 1500, pairs[1]))
     others = [[number for number in range(4) if number != left] for left in range(4)]
     folds = [network(others[left], 700, pairs[left // 2]) for left in range(4)]
-    for name, settings in (("nissl", NISSL), ("nissl, views = 1", ONE_VIEW)):
+    for name, settings in (("nissl", NISSL), ("nissl, views = 8", EIGHT_VIEWS)):
         show(f"rat, left out: {name}", [score_detection([rats[n]], settings, folds[n]) for n in range(4)])
     show(
         "rat, left out: distance watershed",
@@ -157,8 +157,8 @@ def speed():
         ("MedPy's diffusion, 4 neighbours", lambda: anisotropic_diffusion(human, 12, 11, 1 / 7), 2),
         ("published", lambda: detection.detect_neurons(human, 0.452, preset("published")), 2),
         ("neun", lambda: detection.detect_neurons(human, 0.452, preset("neun")), 2),
-        ("nissl, views = 1", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, ONE_VIEW), 2),
-        ("nissl", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, NISSL), 1),
+        ("nissl", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, NISSL), 2),
+        ("nissl, views = 8", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, EIGHT_VIEWS), 1),
         ("distance watershed, no measures", lambda: distance_watershed(human, 0.452), 1),
     ):
         print(f"{name:34} {cpu_seconds(work, repeats):.3f} CPU s per mm²", flush=True)

@@ -20,6 +20,8 @@ from autopatcher.histology.detection import (
     train_network,
     write_network,
 )
+from autopatcher.histology.detection._seeds import Seeds
+from autopatcher.histology.detection._watershed import segment
 from tests.sections import PIXEL_UM, cell_centres, outlines, photograph, section
 
 NEUN = preset("neun")
@@ -116,6 +118,26 @@ def test_an_empty_image_has_no_cells_and_says_so(name, image):
     found = detect_neurons(image, PIXEL_UM, preset(name))
     assert len(found.neurons) == 0
     assert "No cells" in found.warnings[0]
+
+
+@pytest.mark.parametrize("name", ["neun", "nissl"])
+@pytest.mark.parametrize("pixel_um", [0.452, 1.0])
+@pytest.mark.parametrize("noise", [5, 10])
+def test_glass_under_a_noisy_camera_has_no_cells(name, pixel_um, noise):
+    glass = np.random.default_rng(0).normal(200, noise, (400, 400)).astype(np.uint8)
+    assert len(detect_neurons(glass, pixel_um, preset(name)).neurons) == 0
+
+
+def test_the_flood_ends_however_bright_the_background_is():
+    diffused = np.pad(np.full((5, 5), 10, np.float32), 10, constant_values=5000)
+    seeds = Seeds(np.array([[12.0, 12.0]]), np.ones(1), np.zeros(1), np.full(1, 30.0))
+    assert segment(diffused, seeds, white=5000)[10:15, 10:15].all()
+
+
+def test_a_faint_section_beside_a_black_border():
+    image, cells = section(stain=0.2)
+    image, cells = (np.pad(each, ((0, 0), (0, 300))) for each in (image, cells))
+    assert f1(image, cells) > 0.9
 
 
 def test_a_fibre_is_an_outlier():

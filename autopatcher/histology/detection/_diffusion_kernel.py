@@ -1,14 +1,13 @@
 """The inner loop. Sums are never reordered, so that a pixel's value does not depend on its tile."""
 
 import numpy as np
-from numba import njit
 
-from autopatcher.core import Image
+from autopatcher.core import Image, compiled
 
 _F = np.float32
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
+@compiled(fastmath={"contract"})
 def _flows(source: Image, target: Image, inverse_square: np.float32, flows: Image) -> None:
     """d·exp(-(d/λ)²). The exponential is a series to the 16th power, which vectorises where exp does not."""
     for x in range(len(flows)):
@@ -22,7 +21,7 @@ def _flows(source: Image, target: Image, inverse_square: np.float32, flows: Imag
         flows[x] = step * g * g
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
+@compiled(fastmath={"contract"})
 def diffusion_step(image: Image, inverse_square: np.float32, time_step: np.float32) -> None:
     """One step in place. Each flow is computed once for both of its pixels; none crosses the border."""
     height, width = image.shape

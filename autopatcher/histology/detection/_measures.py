@@ -2,9 +2,8 @@
 
 import cv2
 import numpy as np
-from numba import njit
 
-from autopatcher.core import Image
+from autopatcher.core import Image, compiled
 
 _CHAIN_EXCESS = 1.055  # an 8-connected outline over the smooth curve that it follows
 _SHAPE = ("centre_x", "centre_y", "area", "perimeter", "width", "height", "feret", "major", "minor", "hull")
@@ -35,7 +34,7 @@ def measure(bodies: Image, grey: Image, numbers: Image, pixel_um: float) -> tupl
     return rows[:, :2] + boxes[numbers, :2], columns
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _boxes(bodies: Image, highest: int) -> Image:
     boxes = np.zeros((highest + 1, 4), np.int64)
     boxes[:, :2] = max(bodies.shape)
@@ -47,7 +46,7 @@ def _boxes(bodies: Image, highest: int) -> Image:
     return boxes
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _describe(mask: Image, grey: Image, outline: Image, hull: Image, row: Image) -> None:
     """Fill `row` in the order of `_SHAPE` and `_GREY`. Outlines run half a pixel inside the true edge."""
     count = sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0.0
@@ -78,7 +77,7 @@ def _describe(mask: Image, grey: Image, outline: Image, hull: Image, row: Image)
     _describe_grey(histogram, count, row[10:])
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _describe_grey(histogram: Image, count: float, row: Image) -> None:
     levels = np.flatnonzero(histogram)
     mean = second = third = fourth = seen = 0.0

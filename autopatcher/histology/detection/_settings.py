@@ -28,7 +28,7 @@ class DetectionSettings(Settings):
     min_dip: float = ranged(4.0, 0, 100, "Minima with less lightening between them are one neuron.")
     min_score: float = ranged(0.35, 0.05, 0.95, "The network's least confidence in a centre.")
     min_contrast: float = ranged(0.45, 0, 3, "A centre's least stain, where a typical cell has 1.")
-    views: int = ranged(8, 1, 8, "The network looks at so many turns and mirror images. Fewer are faster.")
+    views: int = ranged(1, 1, 8, "The network looks at so many turns and mirror images. More are slower.")
     separation: float = ranged(1.0, 0.3, 2, "The network's centres are this many cell radii apart.")
     background_um: float = ranged(60.0, 20, 200, "Anything dark that is wider than this is background.")
     max_radius_um: float = ranged(20.0, 5, 60, "How far a body may reach from its centre.")

@@ -15,10 +15,14 @@ _PATCH_PX = 256
 _PATCHES = 24
 _TISSUE_CONTRAST = 0.08
 _WEAKEST_STAIN = 0.05  # optical density; below it, noise would be blown up into cells
+_LEAST_STAIN_TO_NOISE = 8.0  # the same for a noisy camera; pale Nissl sections have 12
+_NARROWEST_PATCH_PX = 16
 _STRAY_LIGHT = 5.0  # grey levels; keeps the logarithm of black finite
+_BLACK = 3.0
 _COARSE = 4
 _STANDARD_WHITE = 200.0
 _STANDARD_DENSITY = 1.5
+_BRIGHTEST = 1000.0  # beside a black border, a faint section would overflow
 
 
 @dataclass(frozen=True)
@@ -62,10 +66,20 @@ def density(grey: Image, settings: DetectionSettings) -> Image:
         return np.zeros_like(light)
     window = _background_window(settings)
     closed = cv2.morphologyEx(coarse, cv2.MORPH_CLOSE, np.ones((window, window), np.uint8))
-    smooth = np.pad(cv2.blur(closed, (window // 3 | 1,) * 2), (0, 1), mode="edge")
-    background = cv2.resize(smooth, None, fx=_COARSE, fy=_COARSE, interpolation=cv2.INTER_LINEAR)
-    excess: Image = np.subtract(background[: grey.shape[0], : grey.shape[1]], light, out=light)
+    smoothing = window // 3 | 1
+    background = _enlarged(cv2.blur(closed, (smoothing, smoothing)), grey)
+    excess: Image = np.subtract(background, light, out=light)
+    if (unscanned := closed < math.log(_STRAY_LIGHT + _BLACK)).any():
+        # Mosaics and rotated images are filled up with black, whose edge would pass for the strongest stain.
+        spoilt = cv2.dilate(unscanned.astype(np.float32), np.ones((smoothing + 2,) * 2, np.uint8))
+        excess[_enlarged(spoilt, grey) > 0] = 0
     return excess
+
+
+def _enlarged(coarse: Image, like: Image) -> Image:
+    padded = np.pad(coarse, (0, 1), mode="edge")
+    full = cv2.resize(padded, None, fx=_COARSE, fy=_COARSE, interpolation=cv2.INTER_LINEAR)
+    return full[: like.shape[0], : like.shape[1]]
 
 
 def contrast(grey: Image, stain: Stain, settings: DetectionSettings) -> Image:
@@ -78,7 +92,7 @@ def standard_grey(grey: Image, relative: Image, settings: DetectionSettings) -> 
     if settings.method == "published":
         return grey
     standard: Image = relative * np.float32(-_STANDARD_DENSITY) + np.float32(math.log(_STANDARD_WHITE))
-    np.exp(standard, out=standard)
+    np.exp(np.minimum(standard, math.log(_BRIGHTEST), out=standard), out=standard)
     return standard
 
 
@@ -88,8 +102,7 @@ def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelT
     stain = _exposure(_pooled(patches), settings)
     greys = [stain.grey(patch) for patch in patches]
     densities = [density(grey, settings) for grey in greys]
-    pooled = _pooled(densities)
-    stain = replace(stain, strength=max(float(pooled[pooled >= otsu(pooled)].mean()), _WEAKEST_STAIN))
+    stain = replace(stain, strength=_strength(_pooled(densities)))
     diffused = _pooled(
         [
             diffuse(standard_grey(grey, excess / stain.strength, settings), settings.grid_um, settings)[
@@ -102,6 +115,13 @@ def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelT
     # Without cells, Otsu's threshold would cut through the background's noise.
     ceiling = white * (0.95 if settings.method == "published" else 0.65)
     return replace(stain, otsu=min(otsu(diffused), ceiling), white=white)
+
+
+def _strength(densities: Image) -> float:
+    """The noise is a deviation on the light side, by whichever step cells and edges have widened less."""
+    noise = float(np.diff(np.percentile(densities[::3], (2.3, 15.9, 50))).min())
+    stained = float(densities[densities >= otsu(densities)].mean())
+    return max(stained, _WEAKEST_STAIN, _LEAST_STAIN_TO_NOISE * noise)
 
 
 def otsu(values: Image) -> float:
@@ -117,6 +137,7 @@ def _pooled(patches: list[Image]) -> Image:
 
 def _tissue_patches(section: Section, grid_um: float, cancel: CancelToken) -> list[Image]:
     boxes = section.extent(grid_um).split(_PATCH_PX)
+    boxes = [box for box in boxes if min(box.x1 - box.x0, box.y1 - box.y0) >= _NARROWEST_PATCH_PX] or boxes
     tissue: list[Image] = []
     best: tuple[float, list[Image]] = (-1.0, [])
     for index in np.random.default_rng(0).permutation(len(boxes)):

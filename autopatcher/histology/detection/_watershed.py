@@ -4,9 +4,8 @@ The flood is our own because a basin must end at a set distance from its seed, w
 """
 
 import numpy as np
-from numba import njit
 
-from autopatcher.core import Image
+from autopatcher.core import Image, compiled
 from autopatcher.histology.detection._seeds import Seeds
 
 _LEVELS = 256
@@ -22,12 +21,13 @@ def segment(diffused: Image, seeds: Seeds, white: float) -> Image:
     _mark_cores(bodies, centres, seeds.core.astype(float))
     basins = bodies.copy()
     basins[[0, -1]] = basins[:, [0, -1]] = _FRAME
-    _flood(levels, basins, centres, np.round(seeds.reach).astype(np.int32) ** 2, int(_BACKGROUND * white))
+    highest = min(int(_BACKGROUND * white), _LEVELS - 1)  # the flood has no queue above that
+    _flood(levels, basins, centres, np.round(seeds.reach).astype(np.int32) ** 2, highest)
     _grow_bodies(levels, basins, bodies, _thresholds(levels, basins, centres, white))
     return bodies[1:-1, 1:-1]
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _mark_cores(bodies: Image, centres: Image, radii: Image) -> None:
     height, width = bodies.shape
     for seed in range(len(centres)):
@@ -38,7 +38,7 @@ def _mark_cores(bodies: Image, centres: Image, radii: Image) -> None:
                     bodies[y, x] = seed + 1
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _flood(levels: Image, basins: Image, centres: Image, squared_reach: Image, highest: int) -> None:
     """Meyer's flooding, with a first-in first-out queue for each grey level."""
     width = basins.shape[1]
@@ -72,7 +72,7 @@ def _flood(levels: Image, basins: Image, centres: Image, squared_reach: Image, h
                 level = min(level, grey[neighbour])
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _thresholds(levels: Image, basins: Image, centres: Image, white: float) -> Image:
     """Otsu's level in each basin, but at least halfway from the seed to the background.
 
@@ -100,7 +100,7 @@ def _thresholds(levels: Image, basins: Image, centres: Image, white: float) -> I
     return thresholds
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+@compiled()
 def _grow_bodies(levels: Image, basins: Image, bodies: Image, thresholds: Image) -> None:
     """From each core, over the dark pixels of its basin."""
     width = basins.shape[1]

@@ -4,21 +4,14 @@ Cells are sorted into horizontal bands, and by x within a band, so a disc is a f
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 
-from autopatcher.core import Image
+from autopatcher.core import Image, compiled
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
 _SLICES = 8
 _ENTROPY_BINS = 10
-
-
-def _compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+_compiled = compiled(error_model="numpy")
 
 
 @_compiled
