@@ -6,7 +6,7 @@ from autopatcher.core._cancel import CancelToken
 from autopatcher.core._clamp_mode import ClampMode
 from autopatcher.core._clock import Clock, Repeating, VirtualClock, WallClock, never, wait_until
 from autopatcher.core._compiled import compiled
-from autopatcher.core._errors import AutopatcherError, Cancelled, InputError
+from autopatcher.core._errors import AutopatcherError, Cancelled, InputError, UnknownPixelSize
 from autopatcher.core._geometry import (
     Image,
     Point,
@@ -33,6 +33,7 @@ __all__ = [
     "Point",
     "Repeating",
     "Settings",
+    "UnknownPixelSize",
     "Vector",
     "VectorLike",
     "VirtualClock",

@@ -43,6 +43,8 @@ class MainWindow(Furniture):
         """Settings that the next window opens its rig set-up on."""
         self.commands: list[Command] = []
         self.tools: dict[str, ToolWindow] = {}
+        self.unsaved: list[Callable[[], str | None]] = []
+        """Each names, in a sentence, the work that ending the session would lose."""
         self.live = LiveView(controller)
         self.click_modes = ClickModes()
         self.tasks = Tasks(self.report)
@@ -262,11 +264,11 @@ class MainWindow(Furniture):
             able[choice](path)
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and _dropped_path(event):
+        if event and dropped_path(event):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent | None) -> None:
-        if event and (path := _dropped_path(event)):
+        if event and (path := dropped_path(event)):
             # Later, so that a question does not hold up the program that the file came from.
             QTimer.singleShot(0, partial(self._guarded, partial(self.open_path, path)))
 
@@ -292,6 +294,9 @@ class MainWindow(Furniture):
             "A recording is not saved. Free some space, then press Save again under Record.", "End anyway"
         ):
             return False
+        losses = " ".join(filter(None, (loss() for loss in self.unsaved)))
+        if losses and not self.ask.choose(losses, "End anyway"):
+            return False
         return all(tool.close() for tool in self.tools.values() if tool.isVisible())
 
     def _click(self, x_px: float, y_px: float) -> None:
@@ -306,6 +311,6 @@ class MainWindow(Furniture):
             self.report(error)
 
 
-def _dropped_path(event: QDropEvent) -> Path | None:
+def dropped_path(event: QDropEvent) -> Path | None:
     data = event.mimeData()
     return next((Path(url.toLocalFile()) for url in (data.urls() if data else ()) if url.isLocalFile()), None)

@@ -1,5 +1,6 @@
 """Readers and writers for images, recordings, tables and labels."""
 
+from autopatcher.io._json import first_problem, read_json, write_text
 from autopatcher.io._resistance_log import LogRow, read_resistance_log
 from autopatcher.io._spreadsheet import spreadsheet_text
 from autopatcher.io._tables import Table, read_table
@@ -8,8 +9,11 @@ from autopatcher.io._text import read_text
 __all__ = [
     "LogRow",
     "Table",
+    "first_problem",
+    "read_json",
     "read_resistance_log",
     "read_table",
     "read_text",
     "spreadsheet_text",
+    "write_text",
 ]

@@ -18,7 +18,7 @@ from autopatcher.io._text import read_text
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _END = "\0"  # Never in text. It shows a quote that swallows the rest of the file.
-_MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "#div/0!", "#num!", "#value!"})
+NO_VALUE = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "#div/0!", "#num!", "#value!"})
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -26,7 +26,7 @@ _GROUPED = {
 _SPACED = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(\D|$))")
 
 
-def _key(name: str) -> str:
+def column_key(name: str) -> str:
     """Names match whatever their case, spacing and punctuation: "Time (s)" is `time_s`."""
     folded = unicodedata.normalize("NFKC", name).casefold().replace("\u03c9", "ohm").replace("\u03bc", "u")
     return "".join(filter(str.isalnum, folded))
@@ -44,10 +44,10 @@ class Table:
     separator: str
 
     def has(self, column: str) -> bool:
-        return _key(column) in map(_key, self.columns)
+        return column_key(column) in map(column_key, self.columns)
 
     def texts(self, column: str) -> list[str]:
-        places = [place for place, name in enumerate(self.columns) if _key(name) == _key(column)]
+        places = [place for place, name in enumerate(self.columns) if column_key(name) == column_key(column)]
         if len(places) != 1:
             raise InputError(f"{self.path} has {'more than one' if places else 'no'} column {column}")
         return [row[places[0]] for row in self.rows]
@@ -91,7 +91,7 @@ def _is_number(text: str, mark: str) -> bool:
 
 
 def _number(text: str, mark: str) -> float:
-    if text.lower() in _MISSING:
+    if text.lower() in NO_VALUE:
         return math.nan
     other = "," if mark == "." else "."
     text = _SPACED.sub("", text.replace("−", "-").removeprefix("'"))
@@ -114,12 +114,12 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 def _find_header(text: str, path: Path, required: Sequence[str]) -> tuple[str, int, list[str]]:
     """The separator, line and names of the first row that has most of the required columns."""
-    wanted = set(map(_key, required))
+    wanted = set(map(column_key, required))
     candidates = []
     for separator in _SEPARATORS:
         try:
             for line, cells in islice(_rows(text, separator), _HEADER_WITHIN_ROWS):
-                found = len(wanted.intersection(map(_key, cells)))
+                found = len(wanted.intersection(map(column_key, cells)))
                 width = 0 if separator == " " else sum(map(bool, cells))
                 candidates.append(((found, -line * bool(found), width, -line), separator, line, cells))
                 if found == len(wanted):
@@ -129,7 +129,7 @@ def _find_header(text: str, path: Path, required: Sequence[str]) -> tuple[str, i
     if not candidates:
         raise InputError(f"{path} is empty" if not text.strip() else f"{path} holds no table")
     _, separator, line, names = max(candidates, key=lambda candidate: candidate[0])
-    if missing := [name for name in required if _key(name) not in map(_key, names)]:
+    if missing := [name for name in required if column_key(name) not in map(column_key, names)]:
         raise InputError(f"{path} has no column {' or '.join(missing)}; it has {', '.join(names)[:200]}")
     return separator, line, names
 
@@ -149,7 +149,7 @@ def read_table(path: Path | str, required: Sequence[str]) -> Table:
     try:
         for line, cells in _rows(text, separator):
             comment = (
-                cells[0].startswith("#") and cells[0].lower() not in _MISSING and not any(cells[width - 1 :])
+                cells[0].startswith("#") and cells[0].lower() not in NO_VALUE and not any(cells[width - 1 :])
             )
             if line <= header_line or comment or cells[:width] == names:
                 continue

@@ -1,5 +1,6 @@
 """The histology workspace as an operator works it, on drawn sections whose cells are known."""
 
+import asyncio
 import csv
 import json
 import threading
@@ -16,7 +17,7 @@ from PyQt5.QtWidgets import QApplication
 from autopatcher.app.slides._resume import TileStore
 from autopatcher.diary import Session
 from autopatcher.gui._settings_form import SettingsForm
-from autopatcher.io.cells import write_cell_table
+from autopatcher.io.cells import Annotations, write_cell_table, write_geojson
 from autopatcher.io.images import ImageStack, write_stack
 from tests.histology.layers.cortex import BORDERS_UM, NAMES, cortex
 from tests.sections import PIXEL_UM, cell_centres, focus_stack, outlines, photograph, section
@@ -118,6 +119,10 @@ def test_from_a_dropped_image_of_unknown_scale_to_a_table(user, operator, tmp_pa
     user.press("Detect", None)
     assert len(model.cells) == 9
     user.press("Detect", "Discard them")
+    operator.window.tools["Histology"].hide()
+    operator.window.ask.answers.append(None)
+    assert not operator.window.close()
+    operator.menu("Histology…")
     user.press("Export CSV…", tmp_path / "crop.png")
     operator.wait_for_notice("is the file that is open")
     user.press("Export CSV…", tmp_path / "cells.csv")
@@ -134,6 +139,52 @@ def test_from_a_dropped_image_of_unknown_scale_to_a_table(user, operator, tmp_pa
     operator.press("Apply", within=cluster)
     operator.wait_for_notice("must look like tls://HOST:PORT")
     assert not model.job.compute.scheduler
+    cluster.hide()
+    assert operator.window.close()
+
+
+def test_other_programs_cells_are_laid_over_a_slide(user, operator, tmp_path):
+    model, centres = user.tool.model, cell_centres((300, 360))
+    user.press("Open…", saved(tmp_path / "a.ome.tif", section()[0], pixel_size_um=PIXEL_UM))
+    rows = "".join(f"{x},0;{y},0\n" for x, y in centres)
+    (tmp_path / "cells.csv").write_text(f"X_px;Y_px\n{rows}", "utf-8-sig")
+    user.press("Import…", tmp_path / "cells.csv", "Lay them over the slide")
+    assert model.points_px == pytest.approx(centres)
+    write_cell_table(tmp_path / "far.csv", {"x_um": centres[:, 0] + 9000, "y_um": centres[:, 1]})
+    user.press("Import…", tmp_path / "far.csv", "Lay them over the slide")
+    operator.wait_for_notice("lie outside a.ome.tif")
+
+    found = Annotations((), centres[:5] * PIXEL_UM, ("neuron",) * 5)
+    write_geojson(tmp_path / "found.geojson", found, PIXEL_UM)
+    user.be("")
+    user.press("Import…", tmp_path / "found.geojson", "The section's cells")
+    assert model.points_px == pytest.approx(centres[:5])
+    assert not model.rater
+    user.press("Export CSV…", tmp_path / "out.csv")
+    assert len(rows_of(tmp_path / "out.csv")) == 5
+
+
+@pytest.fixture
+def cluster():
+    from distributed import LocalCluster
+    from distributed.utils import offload
+
+    asyncio.run(offload(int))  # Dask keeps this thread for good; started later, it would count as leaked.
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        yield cluster
+
+
+def test_the_workspace_detects_on_a_cluster(cluster, user, operator, tmp_path):
+    user.press("Open…", saved(tmp_path / "a.ome.tif", section()[0], pixel_size_um=PIXEL_UM))
+    user.press("Cluster…")
+    form = operator.window.tools["Cluster for histology"]
+    form.findChild(SettingsForm).editors["scheduler"].widget.setText(cluster.scheduler_address)
+    operator.press("Apply", within=form)
+    user.press("Detect")
+    assert cluster.scheduler.n_tasks
+    assert len(user.tool.model.cells) == len(cell_centres((300, 360)))
+    cluster.close()
 
 
 def test_a_cancelled_run_goes_on_and_warns_of_blur(user, operator, tmp_path, monkeypatch):
@@ -332,6 +383,16 @@ def test_a_click_leaves_a_nucleolus_out(operator, tmp_path):
     user.click(60, 45)
     user.click(205, 60)
     assert not user.tool.view.grab().isNull()
+    operator.window.ask.answers.append(None)
+    assert not operator.window.close()
     user.press("Save the nucleoli…", tmp_path / "out.csv")
     (row,) = rows_of(tmp_path / "out.csv")
     assert (float(row["x_px"]), float(row["y_px"])) == pytest.approx((60, 75), abs=1)
+    assert not any(loss() for loss in operator.window.unsaved)
+
+    for name, channel in (("dna.png", dna), ("marker.png", marker)):
+        cv2.imwrite(str(tmp_path / name), channel)
+    user.press("Add as two files…", tmp_path / "dna.png", tmp_path / "marker.png")
+    user.give_size(0.2)
+    user.press("Measure it again")
+    assert user.tool.images.rows[1] == ("dna.png", "2", "4")

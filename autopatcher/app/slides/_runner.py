@@ -10,7 +10,7 @@ import numpy as np
 
 from autopatcher import __version__
 from autopatcher.app.slides._resume import TileStore
-from autopatcher.core import CancelToken, Image, InputError
+from autopatcher.core import CancelToken, Image, InputError, UnknownPixelSize
 from autopatcher.core.compute import ComputeSettings, run_tasks
 from autopatcher.histology.depth import DEPTH_COLUMNS, find_in_depth
 from autopatcher.histology.detection import (
@@ -62,7 +62,7 @@ class SlideResult:
 def slide_pixel_size(slide: Slide, given_um: float | None) -> float:
     size_um = slide.pixel_size_um if given_um is None else given_um
     if size_um is None:
-        raise InputError(f"{slide.path} does not state its pixel size. Give it in µm (--pixel-size).")
+        raise UnknownPixelSize(f"{slide.path} does not state its pixel size. Give it in µm (--pixel-size).")
     check_pixel_size(size_um)
     return size_um
 

@@ -17,7 +17,7 @@ from autopatcher.histology.detection import (
     fit_settings,
     score_detection,
 )
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 from autopatcher.io.slides import Slide
 
 _FEWEST_POINTS = 30

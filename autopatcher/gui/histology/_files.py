@@ -151,6 +151,8 @@ class FileBar(Panel):
             if use == _AS_CELLS and self.desk.may_discard():
                 self._lay_over(Cells(found.points_um), path)
                 model.show_view("Class", np.array(found.classes))
+                if not found.outlines:
+                    return
                 found = Annotations(found.outlines)
             elif use != _AS_LABELS:
                 return

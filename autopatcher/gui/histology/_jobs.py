@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from PyQt5.QtWidgets import QLineEdit, QProgressBar, QVBoxLayout, QWidget
 
-from autopatcher.core import CancelToken, InputError
+from autopatcher.core import CancelToken, InputError, UnknownPixelSize
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import NumberBox, label, row
 from autopatcher.gui._window import MainWindow
@@ -92,11 +92,8 @@ class Jobs(QWidget):
         def attempt(*_: object) -> list[_Result]:
             try:
                 return [job(size_um)]
-            except InputError as error:
-                # The readers all end this complaint with the command line's remedy.
-                if size_um is None and "--pixel-size" in str(error):
-                    return []
-                raise
+            except UnknownPixelSize:
+                return []
 
         def finish(results: list[_Result]) -> None:
             if results:

@@ -19,7 +19,7 @@ from autopatcher.histology.layers import (
     trace_layers,
 )
 from autopatcher.io.cells import Annotations
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 
 Labels = dict[str, list[str]]
 

@@ -17,7 +17,7 @@ from autopatcher.gui.histology._section import Cells, OpenSection, inside
 from autopatcher.histology.detection import Detection, preset
 from autopatcher.histology.layers import Features
 from autopatcher.io.cells import Annotations
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 
 PIA, PATCHED = "pia", "patched"
 PLAIN_VIEW, HIDDEN_VIEW, LAYER_VIEW, CONFIDENCE = "One colour", "Hidden", "Layer", "Confidence"

@@ -22,6 +22,7 @@ from autopatcher.gui.histology._pyramid import as_bytes, grey_levels
 from autopatcher.histology.nucleoli import Nucleoli, NucleoliSettings, find_nucleoli
 
 _HINT = "Click a nucleolus or a nucleus to leave it out, and again to take it back. Ctrl+wheel zooms."
+_UNSAVED = "The measurements under Tools > Nucleoli have not been saved."
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class NucleoliTool(QWidget):
         super().__init__()
         self._window, self.jobs = window, Jobs(window)
         self._measured: dict[Path, _Measured] = {}
+        self._saved: dict[Path, _Measured] = {}
         usual = NucleoliSettings()
         self.view = ImageView("Open an image with a DNA channel and a marker channel")
         self.dna, self.marker = NumberBox(1, 1, 64), NumberBox(2, 1, 64)
@@ -72,6 +74,7 @@ class NucleoliTool(QWidget):
         self.view.overlays.append(self._draw)
         self.view.clicked.connect(self._toggle)
         self.images.itemSelectionChanged.connect(self._show)
+        window.unsaved.append(lambda: None if self._measured == self._saved else _UNSAVED)
         window.closed.connect(self.jobs.end)
         self._lay_out()
 
@@ -186,10 +189,11 @@ class NucleoliTool(QWidget):
 
     def _save(self) -> None:
         if path := self._window.ask.save_file("Save the nucleoli", "CSV (*.csv)", "nucleoli.csv"):
-            results = {image: each.found for image, each in self._measured.items()}
-            saved = f"Saved {path}"
-            self.jobs.run(
-                f"Saving {path.name}",
-                lambda *_: write_nucleoli(path, results),
-                lambda _: self._window.tell(saved),
-            )
+            measured = dict(self._measured)
+            results = {image: each.found for image, each in measured.items()}
+
+            def done(_: None) -> None:
+                self._saved = measured
+                self._window.tell(f"Saved {path}")
+
+            self.jobs.run(f"Saving {path.name}", lambda *_: write_nucleoli(path, results), done)

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 from autopatcher.io.slides import Slide
 
 TILE_PX = 512

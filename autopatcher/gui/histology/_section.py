@@ -14,7 +14,7 @@ from autopatcher.gui.histology._pyramid import Pyramid
 from autopatcher.gui.histology._raters import Raters
 from autopatcher.histology.layers import MEASURES
 from autopatcher.io.cells import CellTable, read_cell_table
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 from autopatcher.io.slides import open_slide
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

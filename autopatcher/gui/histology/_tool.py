@@ -10,7 +10,7 @@ from PyQt5.QtWidgets import QGridLayout, QTabWidget, QWidget
 from autopatcher.app import sessions_folder
 from autopatcher.core import AutopatcherError
 from autopatcher.gui._widgets import label
-from autopatcher.gui._window import MainWindow, _dropped_path
+from autopatcher.gui._window import MainWindow, dropped_path
 from autopatcher.gui.histology._agreement_panel import AgreementPanel
 from autopatcher.gui.histology._classify_panel import ClassifyPanel
 from autopatcher.gui.histology._depth_panel import DepthPanel
@@ -29,6 +29,7 @@ from autopatcher.gui.histology._scene import Scene
 from autopatcher.gui.histology._viewer import SlideView
 
 _SIDE_PX = 480
+_UNEXPORTED = "The cells and layers under Tools > Histology have not been exported."
 
 
 class HistologyTool(QWidget):
@@ -62,6 +63,7 @@ class HistologyTool(QWidget):
         self.setAcceptDrops(True)
         window.every(0.05, self.refresh, self)
         window.every(1.0, self.model.autosave)
+        window.unsaved.append(lambda: _UNEXPORTED if self.model.unexported else None)
         window.closed.connect(self._end)
 
     @property
@@ -94,11 +96,11 @@ class HistologyTool(QWidget):
             self.view.update()
 
     def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and _dropped_path(event):
+        if event and dropped_path(event):
             event.acceptProposedAction()
 
     def dropEvent(self, event: QDropEvent | None) -> None:
-        if event and (path := _dropped_path(event)):
+        if event and (path := dropped_path(event)):
             QTimer.singleShot(0, partial(self._guarded, partial(self.files.open, path)))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:

@@ -9,7 +9,7 @@ from autopatcher.gui._image_view import ImageView
 from autopatcher.gui._theme import AMBER, RED, SUNKEN
 from autopatcher.gui.histology._points import as_qimage
 from autopatcher.gui.histology._pyramid import Pyramid
-from autopatcher.io.labels._marks import Corners
+from autopatcher.io.labels import Corners
 
 _DRAG_PX = 5
 _MOST_ZOOM = 16.0

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from autopatcher.core import InputError, Settings, ranged
 from autopatcher.histology.layers._forest import Evaluator, Forest
 from autopatcher.histology.layers._names import MAX_LAYERS
-from autopatcher.io.labels._native import first_problem, read_json, write_text
+from autopatcher.io import first_problem, read_json, write_text
 
 _FORMAT = "autopatcher-layer-model"
 _FORMAT_VERSION = 1

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from autopatcher.core import Image, InputError
+from autopatcher.io import read_json, write_text
 from autopatcher.io.cells._scale import FARTHEST_UM, known_pixel_size
 from autopatcher.io.labels import LabelSet
-from autopatcher.io.labels._native import read_json, write_text
 
 _FORMAT_VERSION = 1
 _CELL_KINDS = ("detection", "cell", "PathDetectionObject", "PathCellObject")

@@ -12,7 +12,7 @@ import numpy as np
 
 from autopatcher.core import Image, InputError, atomic_write
 from autopatcher.io._spreadsheet import spreadsheet_text
-from autopatcher.io._tables import _MISSING, Table, _key, read_table
+from autopatcher.io._tables import NO_VALUE, Table, column_key, read_table
 from autopatcher.io.cells._scale import FARTHEST_UM, known_pixel_size
 
 _POSITIONS_UM = (("x_um", "y_um"), ("Centroid X µm", "Centroid Y µm"))
@@ -45,7 +45,7 @@ class CellTable:
 
     def labels(self, column: str) -> list[str]:
         """A column's text, with "" where it says that there is no value, as NA does."""
-        return ["" if text.lower() in _MISSING else text for text in self.table.texts(column)]
+        return ["" if text.lower() in NO_VALUE else text for text in self.table.texts(column)]
 
 
 def read_cell_table(path: Path, pixel_size_um: float | None = None) -> CellTable:
@@ -80,9 +80,11 @@ def write_cell_table(path: Path, columns: Mapping[str, Column], source: CellTabl
 
     It always has commas between cells and decimal points. Text cannot run as a formula.
     """
-    replaced = set(map(_key, columns))
+    replaced = set(map(column_key, columns))
     kept = enumerate(source.table.columns if source else ())
-    table = [[name, *_passed_on(source, at)] for at, name in kept if source and _key(name) not in replaced]
+    table = [
+        [name, *_passed_on(source, at)] for at, name in kept if source and column_key(name) not in replaced
+    ]
     table += [[name, *map(_text, values)] for name, values in columns.items()]
     table = [[of if _PLAIN_NUMBER.fullmatch(of) else spreadsheet_text(of) for of in texts] for texts in table]
     # Excel needs a byte-order mark to read UTF-8, but scripts trip over one that is not needed.

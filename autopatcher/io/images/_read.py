@@ -13,7 +13,7 @@ from autopatcher.io.images._tiff import read_tiff
 
 IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
 
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def read_stack(path: Path) -> ImageStack:
@@ -34,7 +34,7 @@ def _read_file(path: Path, *, alone: bool) -> ImageStack:
     if not signature:
         raise InputError(f"{path} is empty.")
     try:
-        stack = read_tiff(path, alone=alone) if signature in _TIFF_SIGNATURES else read_picture(path)
+        stack = read_tiff(path, alone=alone) if signature in TIFF_SIGNATURES else read_picture(path)
     except InputError:
         raise
     except MemoryError:

@@ -26,21 +26,20 @@ def read_tiff(path: Path, *, alone: bool) -> ImageStack:
     import tifffile
 
     flags: dict[str, Any] = {} if alone else {"is_ome": False, "is_mmstack": False}
-    with _complaints() as complaints, tifffile.TiffFile(path, **flags) as tiff:
+    with tiff_complaints() as complaints, tifffile.TiffFile(path, **flags) as tiff:
         # tifffile reads around a broken chain of pages, and only logs that planes are gone.
         len(tiff.pages)
         if alone and _is_whole_micro_manager_stack(tiff):
             return read_tiff(path, alone=False)
         series = _same_sized_series(path, tiff)
-        if losses := [text for text in complaints if _SIGN_OF_LOSS.search(text)]:
-            raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
+        refuse_losses(path, complaints)
         check_size(path, (sum(part.size for part in series),), series[0].dtype.itemsize)
         parts = [_grey_planes(path, part) for part in series]
         return with_scale(parts[0] if len(parts) == 1 else np.concatenate(parts), tiff)
 
 
 @contextmanager
-def _complaints() -> Iterator[list[str]]:
+def tiff_complaints() -> Iterator[list[str]]:
     """Collect what tifffile logs on this thread, in place of printing it."""
     thread, messages = threading.get_ident(), []
 
@@ -55,6 +54,11 @@ def _complaints() -> Iterator[list[str]]:
         yield messages
     finally:
         logger.removeFilter(collect)
+
+
+def refuse_losses(path: Path, complaints: list[str]) -> None:
+    if losses := [text for text in complaints if _SIGN_OF_LOSS.search(text)]:
+        raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
 
 
 def _is_whole_micro_manager_stack(tiff: Any) -> bool:

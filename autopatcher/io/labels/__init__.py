@@ -3,7 +3,7 @@
 from autopatcher.io.labels._compare import Agreement, compare_marks
 from autopatcher.io.labels._exchange import LabelFormat, export_labels, marks_for, stack_and_plane
 from autopatcher.io.labels._files import read_labels
-from autopatcher.io.labels._marks import LabelSet, Mark
+from autopatcher.io.labels._marks import Corners, LabelSet, Mark
 from autopatcher.io.labels._native import NATIVE_SUFFIX, load_labels, save_labels
 from autopatcher.io.labels._voc import Box, find_voc, read_voc
 
@@ -11,6 +11,7 @@ __all__ = [
     "NATIVE_SUFFIX",
     "Agreement",
     "Box",
+    "Corners",
     "LabelFormat",
     "LabelSet",
     "Mark",

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from autopatcher.core import InputError
+from autopatcher.io import write_text
 from autopatcher.io.labels._marks import LabelSet, Mark
-from autopatcher.io.labels._native import write_text
 
 
 def is_coco(content: Any) -> bool:

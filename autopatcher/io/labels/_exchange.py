@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 
 from autopatcher.core import InputError
+from autopatcher.io import write_text
 from autopatcher.io.images import IMAGE_SUFFIXES, ImageStack, read_stack, write_stack
 from autopatcher.io.labels._coco import write_coco
 from autopatcher.io.labels._marks import LabelSet, Mark
-from autopatcher.io.labels._native import write_text
 from autopatcher.io.labels._voc import write_voc
 from autopatcher.io.labels._yolo import read_class_list, write_yolo
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 from autopatcher.core import InputError
-from autopatcher.io import read_text
+from autopatcher.io import read_json, read_text
 from autopatcher.io.images import IMAGE_SUFFIXES, read_stack
 from autopatcher.io.labels._coco import is_coco, parse_coco
 from autopatcher.io.labels._marks import LabelSet
-from autopatcher.io.labels._native import FORMAT, NATIVE_SUFFIX, parse_native, read_json
+from autopatcher.io.labels._native import FORMAT, NATIVE_SUFFIX, parse_native
 from autopatcher.io.labels._voc import entries, read_voc_labels
 from autopatcher.io.labels._yolo import CLASS_LISTS, read_yolo
 

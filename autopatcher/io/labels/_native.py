@@ -7,8 +7,8 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from autopatcher.core import InputError, atomic_write
-from autopatcher.io import read_text
+from autopatcher.core import InputError
+from autopatcher.io import first_problem, read_json, write_text
 from autopatcher.io.labels._marks import LabelSet
 
 NATIVE_SUFFIX = ".labels.json"
@@ -19,23 +19,6 @@ _FORMAT_VERSION = 1
 @cache
 def _schema() -> TypeAdapter[LabelSet]:
     return TypeAdapter(LabelSet)
-
-
-def read_json(path: Path) -> Any:
-    try:
-        return json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomic_write(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
-
-
-def first_problem(error: ValidationError) -> str:
-    problem = error.errors()[0]
-    return f"{'.'.join(map(str, problem['loc']))}: {problem['msg']}"
 
 
 def parse_native(content: Any, path: Path) -> LabelSet:

@@ -9,9 +9,8 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
 from autopatcher.core import InputError
-from autopatcher.io import read_text
+from autopatcher.io import read_text, write_text
 from autopatcher.io.labels._marks import LabelSet, Mark
-from autopatcher.io.labels._native import write_text
 
 _LABEL_FOLDERS = ("voc", "annotations")
 _CORNERS = ("xmin", "ymin", "xmax", "ymax")

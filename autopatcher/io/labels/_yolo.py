@@ -5,9 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from autopatcher.core import InputError
-from autopatcher.io import read_text
+from autopatcher.io import read_text, write_text
 from autopatcher.io.labels._marks import LabelSet, Mark
-from autopatcher.io.labels._native import write_text
 
 CLASS_LISTS = ("classes.txt", "obj.names", "classes.names", "_darknet.labels")
 _DATA_SET_FILES = ("data.yaml", "dataset.yaml")

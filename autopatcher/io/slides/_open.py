@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from autopatcher.core import Image, InputError
+from autopatcher.core import Image
 from autopatcher.io.images import IMAGE_SUFFIXES, read_stack
-from autopatcher.io.images._read import _TIFF_SIGNATURES
-from autopatcher.io.images._tiff import _SIGN_OF_LOSS, _complaints
+from autopatcher.io.images._read import TIFF_SIGNATURES
+from autopatcher.io.images._tiff import refuse_losses, tiff_complaints
 from autopatcher.io.slides._slide import Slide, decoding
 from autopatcher.io.slides._tiff import TiffSlide
 
@@ -25,7 +25,7 @@ def open_slide(path: Path) -> Slide:
         import openslide
 
         with path.open("rb") as file:
-            is_tiff = file.read(4) in _TIFF_SIGNATURES
+            is_tiff = file.read(4) in TIFF_SIGNATURES
         vendor = openslide.OpenSlide.detect_format(path)
         if vendor in (None, "generic-tiff"):
             return (_open_tiff(path) if is_tiff else None) or _PlainSlide(path)
@@ -41,14 +41,13 @@ def _open_tiff(path: Path) -> Slide | None:
     """None for the unusual files that `read_stack` knows better."""
     import tifffile
 
-    with ExitStack() as cleanup, _complaints() as complaints:
+    with ExitStack() as cleanup, tiff_complaints() as complaints:
         tiff = cleanup.enter_context(tifffile.TiffFile(path))
         if not len(tiff.pages):
             return None
         main = max(tiff.series, key=lambda part: part.keyframe.imagewidth * part.keyframe.imagelength)
         page = main.keyframe
-        if losses := [text for text in complaints if _SIGN_OF_LOSS.search(text)]:
-            raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
+        refuse_losses(path, complaints)
         alike = sum(part.keyframe.shape == page.shape for part in tiff.series)
         usual = page.photometric in (1, 2, 6) and main.dtype.kind in "uif" and page.imagedepth == 1
         if alike > 1 or not usual or main.is_truncated:
