@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 
 from autopatcher.app.slides import read_labelled_image
 from autopatcher.core import InputError
@@ -138,6 +139,12 @@ def test_a_faint_section_beside_a_black_border():
     image, cells = section(stain=0.2)
     image, cells = (np.pad(each, ((0, 0), (0, 300))) for each in (image, cells))
     assert f1(image, cells) > 0.9
+
+
+def test_a_rotated_section_with_black_corners():
+    image, cells = section((480, 720), stain=0.4)
+    image, cells = (ndimage.rotate(each, 25, order=0) for each in (image, cells))
+    assert f1(image, cells) > 0.85
 
 
 def test_a_fibre_is_an_outlier():

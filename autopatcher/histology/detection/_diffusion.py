@@ -21,12 +21,12 @@ def _duration(pixel_size_um: float, settings: DetectionSettings) -> float:
 
 def diffuse(grey: Image, pixel_size_um: float, settings: DetectionSettings) -> Image:
     """Smooth a (y, x) image of 8-bit grey levels but keep its edges; gives float32."""
-    from autopatcher.histology.detection._diffusion_kernel import diffusion_step
+    from autopatcher.histology.detection._diffusion_kernel import diffuse_in_place
 
     image = np.array(grey, np.float32, order="C")
     steps = step_count(pixel_size_um, settings)
     edge = settings.diffusion_lambda * pixel_size_um / PUBLISHED_PIXEL_UM
-    for _ in range(steps):
+    if steps:
         time_step = _STABLE_STEP * _duration(pixel_size_um, settings) / steps
-        diffusion_step(image, np.float32(edge**-2), np.float32(time_step))
+        diffuse_in_place(image, edge, steps, np.float32(time_step))
     return image

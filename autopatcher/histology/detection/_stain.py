@@ -19,6 +19,7 @@ _LEAST_STAIN_TO_NOISE = 8.0  # the same for a noisy camera; pale Nissl sections 
 _NARROWEST_PATCH_PX = 16
 _STRAY_LIGHT = 5.0  # grey levels; keeps the logarithm of black finite
 _BLACK = 3.0
+_BLACK_RIM_SHARE = 0.05
 _COARSE = 4
 _STANDARD_WHITE = 200.0
 _STANDARD_DENSITY = 1.5
@@ -99,6 +100,8 @@ def standard_grey(grey: Image, relative: Image, settings: DetectionSettings) -> 
 def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelToken | None = None) -> Stain:
     """Judge a section by patches of its tissue, which are the same however it is tiled later."""
     patches = _tissue_patches(section, settings.grid_um, cancel or CancelToken())
+    # The tip of a black border is as narrow as a cell, and darker than any.
+    patches = [patch for patch in patches if not _black_border(patch)] or patches
     stain = _exposure(_pooled(patches), settings)
     greys = [stain.grey(patch) for patch in patches]
     densities = [density(grey, settings) for grey in greys]
@@ -115,6 +118,11 @@ def measure_stain(section: Section, settings: DetectionSettings, cancel: CancelT
     # Without cells, Otsu's threshold would cut through the background's noise.
     ceiling = white * (0.95 if settings.method == "published" else 0.65)
     return replace(stain, otsu=min(otsu(diffused), ceiling), white=white)
+
+
+def _black_border(patch: Image) -> bool:
+    rim = np.concatenate([patch[0], patch[-1], patch[:, 0], patch[:, -1]])
+    return bool((rim == 0).mean() > _BLACK_RIM_SHARE)
 
 
 def _strength(densities: Image) -> float:
