@@ -13,11 +13,8 @@ from autopatcher.vision.pipette._published._descent import descend
 
 _CLOSEST_RAD = 0.1
 _WIDEST_TURN_RAD = math.radians(70)
-_PULL = 0.03
-"""The force that closes the legs, as a share of that with which a wall of full darkness holds one.
-
-A stronger one drags a leg over its blurred wall, and both end on the other wall.
-"""
+_PULL = 0.12
+"""The force that closes the legs, as a share of that with which a wall of full darkness holds one."""
 
 
 class Legs:
@@ -54,22 +51,29 @@ class Legs:
         )
 
     def hunt(self, yaw_rad: float) -> Vector | None:
-        """First the legs turn and close; then the pivot moves as well.
+        """The best state that points roughly along `yaw_rad`: one lying back to front is often as dark."""
+        swarm = self._settle(swarm_of_twelve(*self._image.shape[::-1]))
+        best = self._best(swarm, yaw_rad)
+        if best is None:
+            return None
+        # Legs that close from afar often end on one wall. Opened again at the tip, each meets its own.
+        opened = vector((*best[:2], *(best[2:].mean() + vector((-1, 1)) * math.pi / 4)))
+        return self._best(np.vstack([best, self._settle(opened[None])]), yaw_rad)
 
-        The best state that points roughly along `yaw_rad` wins: by its energy alone, one that lies on the
-        pipette back to front is often as good.
-        """
+    def _best(self, swarm: Vector, yaw_rad: float) -> Vector | None:
+        swarm = swarm[-np.cos(swarm[:, 2:].mean(axis=1) - yaw_rad) > math.cos(_WIDEST_TURN_RAD)]
+        return vector(swarm[np.argmin(self.energy(swarm))]) if len(swarm) else None
+
+    def _settle(self, swarm: Vector) -> Vector:
+        """First the legs turn and close; then the pivot moves as well."""
         rate = self._half_width_px**2
         turn_rate = rate / (self._length_px / 2) ** 2
         settled = vector((0.5, 0.5, 0.002, 0.002))
         pull = vector((0, 0, -1, 1)) * _PULL * self._length_px / (8 * self._half_width_px)
-        swarm = swarm_of_twelve(*self._image.shape[::-1])
         swarm = descend(
             lambda at: self.gradient(at) + pull, swarm, vector((0, 0, 1, 1)) * turn_rate, settled, _apart
         )
-        swarm = descend(self.gradient, swarm, vector((rate, rate, turn_rate, turn_rate)), settled, _apart)
-        swarm = swarm[-np.cos(swarm[:, 2:].mean(axis=1) - yaw_rad) > math.cos(_WIDEST_TURN_RAD)]
-        return vector(swarm[np.argmin(self.energy(swarm))]) if len(swarm) else None
+        return descend(self.gradient, swarm, vector((rate, rate, turn_rate, turn_rate)), settled, _apart)
 
     def _sample(self, swarm: Vector, along: Image | float, across: Image | float) -> Image:
         """(state, leg, point)."""
