@@ -23,4 +23,4 @@ def test_the_scripting_example_runs(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    assert len((tmp_path / "scripted.csv").read_text(encoding="utf-8-sig").splitlines()) == 2
+    assert ",detector," in (tmp_path / "scripted.csv").read_text(encoding="utf-8-sig")

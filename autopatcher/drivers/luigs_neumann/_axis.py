@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from autopatcher.devices import DeviceError
 from autopatcher.drivers.luigs_neumann import _speeds
@@ -16,6 +16,7 @@ _AT_TARGET_UM = 0.1
 _NEAR_TARGET_UM = 1.0
 _AGREEING_UM = 0.02
 _STEADY_RUN = 7
+_MOST_READINGS = 6 * _STEADY_RUN
 _START_LAG_S = 0.5
 """An SM-10 may call an axis still for a moment after it has accepted a move."""
 _FARTHEST_UM = 1e6
@@ -66,7 +67,12 @@ class Axis:
                 # The middle one is hemmed in from both sides.
                 del readings[-(_STEADY_RUN // 2) :]
                 break
-            if len(readings) == 3 * _STEADY_RUN:
+            if len(readings) == _MOST_READINGS:
+                # Asked faster than it updates, a moving axis gives each place a few times.
+                places = [place for place, _ in groupby(readings)]
+                if self._run_one_way(places):
+                    readings = places[: -(_STEADY_RUN // 2)]
+                    break
                 raise self._error(
                     "reports positions that contradict each other: check the controller's cable"
                 )
