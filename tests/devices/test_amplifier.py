@@ -87,7 +87,7 @@ def test_cell_capacitance_is_cancelled_and_uncovered(amplifier, station, monkeyp
 
 def test_one_zap_of_the_given_size_reaches_the_patch(amplifier, station, monkeypatch):
     zaps = []
-    patch = SimpleNamespace(seal_mohm=2000, access_mohm=None, zap=lambda *size: zaps.append(size))
+    patch = SimpleNamespace(seal_mohm=2000, series_mohm=None, zap=lambda *size: zaps.append(size))
     monkeypatch.setattr(station, "interact", lambda seconds: None)
     monkeypatch.setattr(station, "patch", patch)
     amplifier.zap(600, 0.5)

@@ -71,6 +71,7 @@ def test_each_signal_arrives_under_its_name_and_clips_at_the_limit(rig, daq, mon
     with rig.world.present():
         station.pneumatics.pipette_mbar, station.pneumatics.tank_mbar = 250, -500
         station.headstage.holding_mv = -70
-    block = collect(daq, len(daq.read_blocks()) + 5)[-1]
+    settled_s = rig.world.clock.now() + 0.2
+    block = eventually(lambda: [each for each in daq.read_blocks() if each.end_time_s > settled_s])[-1]
     signals = (block.pipette_pressure_v, block.tank_pressure_v, block.voltage_v, block.current_v)
     assert np.mean(signals, axis=1) == pytest.approx([3.0, 1.5, -0.7, -daq.input_limit_v], abs=0.03)

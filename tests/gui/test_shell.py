@@ -82,7 +82,7 @@ def test_an_unforeseen_error_in_a_command_stops_the_rig(operator, window):
     window.add_action("Tools", "Divide", lambda: 1 / 0)
     operator.menu("Divide")
     operator.wait_for_notice("ZeroDivisionError")
-    operator.wait(lambda: stops(window) == 1)
+    operator.qtbot.waitUntil(lambda: stops(window) == 1, timeout=60_000)
     window.notices.history.clear()
 
 

@@ -9,9 +9,8 @@ def test_an_unforeseen_error_in_a_loop_stops_the_rig_and_offers_a_bundle(operato
     window.station.session.add_note(0.0, "donor 17")
     window.pipette.set_pressure(200).result()
     with keeping_log():
-        pipette.monitor.listeners.append(lambda _: 1 / 0)
+        pipette.monitor.listeners.append(lambda _: pipette.monitor.listeners.pop() and 1 / 0)
         operator.qtbot.waitUntil(lambda: "Unexpected error" in window.tools, timeout=60_000)
-        pipette.monitor.listeners.pop()
     assert any("ZeroDivisionError" in text for text in operator.notices())
     window.notices.history.clear()
     operator.wait(lambda: pipette.pressure.target_mbar == 30)

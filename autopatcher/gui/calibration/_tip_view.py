@@ -24,7 +24,7 @@ class TipView(QWidget):
         self.views, self.verdict, self.method = ProjectionViews(), label(wrap=True), QComboBox()
         self.method.addItems(METHODS)
         self.method.setToolTip("Try another method on this stack. The rig is not changed")
-        self.method.activated.connect(lambda _: self._stack and self.show_tip(self._stack))
+        self.method.activated.connect(lambda _: self._try_again())
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.views, 1)
@@ -43,6 +43,10 @@ class TipView(QWidget):
             return seen, draw_projections(stack, seen)
 
         self._window.tasks.run("Finding the tip", work, lambda result: self._present(*result))
+
+    def _try_again(self) -> None:
+        if self._stack is not None:
+            self.show_tip(self._stack)
 
     def _present(self, seen: TipDetection, drawn: list[DrawnProjection]) -> None:
         self.views.show_projections(drawn)

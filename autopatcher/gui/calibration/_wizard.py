@@ -90,8 +90,8 @@ class Wizard(QWidget):
         controller = self._window.controller
         if any(each.patcher.status().phase for each in controller.pipettes):
             return "An attempt is open: calibrate between attempts"
-        doing = next(
-            (each.doing for each in (controller.microscope, *controller.pipettes) if each.doing), None
+        doing = controller.microscope.doing or next(
+            (each.doing for each in controller.pipettes if each.doing), None
         )
         return f"Busy: {doing.lower()}" if doing else None
 
@@ -161,11 +161,7 @@ class Wizard(QWidget):
     def _refresh(self) -> None:
         camera, surface = self._rig.microscope.calibration, self._rig.chamber.surface_um
         objective = self._rig.microscope.settings.objective
-        _show(
-            self.camera,
-            camera
-            and f"{objective}: {camera.pixel_size_um:.4f} µm per pixel. {_backlash(camera.backlash_um)}",
-        )
+        _show(self.camera, f"{objective}: {_describe_camera(camera)}" if camera else None)
         _show(self.surface, surface and f"The surface is at z {surface[2]:.1f} µm")
         residuals = self.fit.residuals_um if self.fit else [None] * len(self._places_um)
         self.table.show_rows(
@@ -188,6 +184,10 @@ def _show(status: QLabel, text: str | None) -> None:
 def _backlash(backlash_um: tuple[float, ...]) -> str:
     each = ", ".join(f"{axis} {play:.2f}" for axis, play in zip("XYZ", backlash_um, strict=False))
     return f"Backlash {each} µm." if any(backlash_um) else ""
+
+
+def _describe_camera(camera: CameraCalibration) -> str:
+    return f"{camera.pixel_size_um:.4f} µm per pixel. {_backlash(camera.backlash_um)}"
 
 
 def _describe(fit: CalibrationFit) -> str:

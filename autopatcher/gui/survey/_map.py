@@ -60,8 +60,9 @@ class SurveyMap(QWidget):
         for tile in tiles[len(self._pictures) :]:
             picture = pg.ImageItem(tile.thumbnail, axisOrder="row-major", levels=auto_levels(tile.thumbnail))
             shrink = tile.view.shape_px[1] / tile.thumbnail.shape[1]
-            columns = (np.array(tile.view.calibration.matrix) * shrink).T.ravel()
-            picture.setTransform(QTransform(*columns, *tile.view.to_stage(-0.5, -0.5)[:2]))
+            (a, b), (c, d) = np.array(tile.view.calibration.matrix) * shrink
+            left, top, _ = tile.view.to_stage(-0.5, -0.5)
+            picture.setTransform(QTransform(a, c, b, d, left, top))
             picture.setZValue(-10)
             self.plot.addItem(picture)
             self._pictures.append(picture)
