@@ -12,6 +12,8 @@ from autopatcher.sim._station import INPUT_LIMIT_V, TICK_S, Station
 from autopatcher.sim._world import World
 from autopatcher.sim.optics import Optics
 
+_STREAM_LAG_S = 0.2
+
 
 class SimulatedPositioner:
     def __init__(self, name: str, world: World, axes: Axes) -> None:
@@ -52,6 +54,7 @@ class SimulatedCamera:
         self._optics = Optics(world.slice.tissue, optics, world.settings.seed)
         self._exposure_ms = 20.0
         self._rendering = threading.Lock()
+        self._unshown: tuple[float, Image] | None = None
 
     def exposure_ms(self) -> float:
         return self._exposure_ms
@@ -61,10 +64,17 @@ class SimulatedCamera:
 
     def snap(self) -> Image:
         self._world.clock.sleep(self._exposure_ms / 1000)
-        return self.live_frame()
+        with self._rendering:
+            image = self._optics.render(self._world.scene(self._exposure_ms))
+            self._unshown = (self._world.clock.now(), image.copy())
+        return image
 
     def live_frame(self) -> Image:
+        """There is one sensor, so a snap is a frame of the stream too."""
         with self._rendering:
+            unshown, self._unshown = self._unshown, None
+            if unshown is not None and self._world.clock.now() - unshown[0] < _STREAM_LAG_S:
+                return unshown[1]
             return self._optics.render(self._world.scene(self._exposure_ms))
 
 
