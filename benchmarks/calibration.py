@@ -34,7 +34,7 @@ def landing_errors_um(station, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=4)
-    rows = {"a careful calibration by clicks": [], "automatic": []}
+    rows = {"the starting calibration": [], "automatic": []}
     for seed in range(FIRST_SEED, FIRST_SEED + parser.parse_args().rigs):
         rng = np.random.default_rng(seed)
         pose = {"seed": seed, "yaw_deg": rng.uniform(0, 360), "tilt_deg": rng.uniform(15, 45)}
@@ -46,7 +46,7 @@ def main():
             open_workstation(config, VirtualClock(), Path(scratch) / "session") as station,
         ):
             rig, pipette, cancel = station.rig, station.rig.pipettes[0], CancelToken()
-            rows["a careful calibration by clicks"] += landing_errors_um(station, rng)
+            rows["the starting calibration"] += landing_errors_um(station, rng)
             pipette.motion.move_to((0, 0, 50), cancel)
             rig.microscope.move_to((0, 0, -20), cancel)
             rig.microscope.calibration = None
