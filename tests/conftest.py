@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -27,6 +28,12 @@ def real_data():
         return folder
 
     return find
+
+
+@pytest.fixture(autouse=True, scope="module")
+def short_collections():
+    """A full collection over every library that earlier tests loaded would stall the devices' threads."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -9,6 +9,8 @@ from autopatcher.drivers._connection import TrafficLog, first_line
 from autopatcher.drivers.luigs_neumann._settings import ControllerSettings
 
 _READ_SLICE_S = 0.005
+_WRITE_LIMIT_S = 3.0
+"""Long, because pyserial also fails a write that went out if the process stalled meanwhile."""
 _MOST_STRAY_BYTES = 4096
 _LOST = "the port was lost: check the cable, then reconnect"
 
@@ -45,7 +47,7 @@ class Port:
                 self._settings.port,
                 baudrate=115_200 if self._settings.model == "sm10" else 38_400,
                 timeout=_READ_SLICE_S,
-                write_timeout=self._settings.reply_limit_s,
+                write_timeout=_WRITE_LIMIT_S,
                 exclusive=True,
             )
         except (OSError, ValueError) as error:
