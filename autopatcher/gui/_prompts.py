@@ -75,7 +75,9 @@ class Prompts:
         return path
 
     def _owner(self) -> QWidget:
-        return QApplication.activeWindow() or self._parent
+        # A prompt that has just closed may still count as active, and would take the next one with it.
+        active = QApplication.activeWindow()
+        return active if active is not None and active.isVisible() else self._parent
 
     def _run(self, dialog: QDialog) -> bool:
         accepted = dialog.exec() == QDialog.DialogCode.Accepted
