@@ -9,13 +9,11 @@ _STEP_UM = 4.0
 _BELOW_UM, _ABOVE_UM = 40.0, 120.0
 
 
-def find_surface(microscope: Microscope, cancel: CancelToken, near_z_um: float | None = None) -> Point:
-    """The top of the slice in the middle of the view. Without `near_z_um`, focus in the slice first."""
+def find_surface(microscope: Microscope, cancel: CancelToken) -> Point:
+    """The top of the slice in the middle of the view. Focus in the slice first."""
     view = microscope.require_view()
     x, y, z = view.centre_um
-    bottom, top = (z - _BELOW_UM, z + _ABOVE_UM)
-    if near_z_um is not None:
-        bottom, top = near_z_um - _BELOW_UM, near_z_um + _BELOW_UM
+    bottom, top = z - _BELOW_UM, z + _ABOVE_UM
     stack = microscope.acquire_stack(bottom, top, _STEP_UM, cancel)
     plane = find_surface_plane(stack.pixels, view.calibration.pixel_size_um)
     if plane is None:
