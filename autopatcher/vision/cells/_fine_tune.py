@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,7 +68,8 @@ def fine_tune(
     Cancelling saves a checkpoint and raises `Cancelled`. With `resume`, the same call goes on from the
     checkpoint, if there is one. The scores are taken at `threshold`, by default the detector's.
     """
-    from autopatcher.vision.cells._model_file import write_network
+    from autopatcher.vision.cells._inference import choose_device, frozen
+    from autopatcher.vision.cells._model_file import read_network, write_network
     from autopatcher.vision.cells._trainer import Trainer
 
     settings = settings or TrainingSettings()
@@ -86,15 +87,15 @@ def fine_tune(
     for plane in planes:
         _keep_focus_and_health(plane, detector, cancel)
 
-    trainer = Trainer(detector._network, settings.steps, settings.learning_rate)
+    network = read_network(detector.path)[0].to(choose_device(settings.device))
+    trainer = Trainer(network, settings.steps, settings.learning_rate)
     checkpoint = _Checkpoint(checkpoint_path(out), fingerprint, trainer)
     if resume and checkpoint.path.exists():
         checkpoint.restore()
     _train(checkpoint, planes, settings, cancel or CancelToken(), progress)
-    trainer.network.eval()
-    new = score_detector(detector, held_out, threshold, cancel)
+    new = score_detector(replace(detector, _network=frozen(network)), held_out, threshold, cancel)
     stacks = tuple(sorted({example.stack for example in taught}))
-    write_network(out, trainer.network, f"{detector.description}; fine-tuned on {len(stacks)} stack(s)")
+    write_network(out, network, f"{detector.description}; fine-tuned on {len(stacks)} stack(s)")
     checkpoint.path.unlink(missing_ok=True)
     return TrainingResult(out, old, new, stacks, tuple(sorted(names)))
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from autopatcher.vision.cells._crops import CROP_PX, LabelledPlane
+from autopatcher.vision.cells._inference import fast_precision
 from autopatcher.vision.cells._layout import (
     CENTRE,
     COLUMNS,
@@ -66,7 +67,7 @@ class Trainer:
         self._optimiser.param_groups[0]["lr"] = rate
         planes = torch.from_numpy(np.stack([crop.pixels for crop in crops])[:, None]).to(self._device)
         wanted = torch.from_numpy(np.stack([_targets(crop.boxes) for crop in crops])).to(self._device)
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=_has_fast_bfloat16(self._device)):
+        with fast_precision(self._device):
             maps = self.network(planes)
         loss = _loss(maps.permute(0, 2, 3, 1), wanted, self._cell_weight)
         self._optimiser.zero_grad()
@@ -94,15 +95,6 @@ class Trainer:
                     name: torch.empty_like(weights).copy_(state[f"optimiser/{index}/{name}"])
                     for name in ("exp_avg", "exp_avg_sq")
                 }
-
-
-def _has_fast_bfloat16(device: torch.device) -> bool:
-    if device.type == "cuda":
-        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
-    capabilities: dict[str, object] = getattr(
-        torch.cpu, "get_capabilities", dict
-    )()  # absent from older releases
-    return bool(capabilities.get("avx512_bf16") or capabilities.get("amx_bf16"))
 
 
 def _targets(boxes: NDArray[np.float32]) -> NDArray[np.float32]:
