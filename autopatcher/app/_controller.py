@@ -39,7 +39,8 @@ class Controller:
         self.live = LiveCamera(station.rig.microscope)
         self.microscope = MicroscopeControl(station, self._new_lane("microscope"))
         self.pipettes = [
-            PipetteControl(station, patcher, self._new_lane, self.tell) for patcher in station.patchers
+            PipetteControl(station, patcher, self._new_lane, self.tell, self.alert)
+            for patcher in station.patchers
         ]
         station.rig.on_unexpected = self.report
 
@@ -51,6 +52,11 @@ class Controller:
         for pipette in self.pipettes:
             pipette.after_stop(reason)
         return stopped
+
+    def why_at_work(self) -> str | None:
+        """Why nothing that all pipettes depend on may change just now."""
+        busy = next((control for control in self.pipettes if control.doing), None)
+        return f"{busy.pipette.name} is at work: pause it first" if busy else None
 
     def faults(self) -> list[str]:
         """What is wrong at this moment."""
@@ -66,6 +72,9 @@ class Controller:
     def tell(self, text: str) -> None:
         self.notify(Notice("info", text))
 
+    def alert(self, text: str) -> None:
+        self.notify(Notice("alert", text))
+
     def notify(self, notice: Notice) -> None:
         self._notices.append(notice)
 
@@ -77,7 +86,7 @@ class Controller:
         if isinstance(error, Cancelled):
             return
         if isinstance(error, OperatorNeeded):
-            self.notify(Notice("alert", str(error)))
+            self.alert(str(error))
             return
         if isinstance(error, InputError):
             self.notify(Notice("refused", str(error)))

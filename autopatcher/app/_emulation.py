@@ -11,13 +11,14 @@ from autopatcher.app._config import Config
 from autopatcher.app._hardware import hardware_for
 from autopatcher.app._simulation import Simulation
 from autopatcher.app._tissue import TissueImage
-from autopatcher.core import Clock, InputError
+from autopatcher.core import CancelToken, Clock, InputError, wait_until
 from autopatcher.devices import Valve
 
 if TYPE_CHECKING:
     from autopatcher.sim.emulators import EmulatedRig, Wiring
 
 _MODEL_CELL_MOHM = 10.0
+_CHANGE_CLEARANCE_UM, _WHEEL_UM_S, _LIFT_LIMIT_S = 150.0, 500.0, 30.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class Emulation:
             return f"A model cell of {_MODEL_CELL_MOHM:g} MΩ is on the headstage"
         self.devices.inject(Fault(name))
         return f"Started {name}"
+
+    def fit_new_pipette(self, cancel: CancelToken) -> None:
+        """As an operator would: wind the manipulator up, since the new one may be longer, and change it."""
+        world = self.devices.world
+        station = world.stations[0]
+        with world.present():
+            lift_um = world.slice.tissue.surface_z_um(0, 0) + _CHANGE_CLEARANCE_UM - station.tip_um[2]
+            station.axes.start(2, station.axes.motor_um[2] + max(lift_um, 0.0), _WHEEL_UM_S)
+        wait_until(world.clock, lambda: not station.axes.moving, _LIFT_LIMIT_S, cancel)
+        with world.present():
+            station.fit_new_pipette()
 
     def look(self) -> str:
         """What a person beside the rig would see, to answer the doctor's questions by."""

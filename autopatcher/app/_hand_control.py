@@ -4,6 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from autopatcher.app._control import Control
 from autopatcher.app._lane import Lane
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import CancelToken, Point, VectorLike, point
@@ -21,7 +22,7 @@ from autopatcher.rig import (
 _Result = TypeVar("_Result")
 
 
-class HandControl:
+class HandControl(Control):
     def __init__(self, station: Workstation, patcher: Patcher, new_lane: Callable[[str], Lane]) -> None:
         self.patcher = patcher
         self.pipette = patcher.pipette
@@ -31,10 +32,7 @@ class HandControl:
             for purpose in ("motion", "pressure", "amplifier", "targets")
         )
         self._automatic = False
-
-    @property
-    def doing(self) -> str | None:
-        return self._motion_lane.doing
+        super().__init__(self._motion_lane)
 
     @property
     def running(self) -> bool:
@@ -45,7 +43,7 @@ class HandControl:
         """Why the operator cannot move the pipette just now."""
         if self.running or self.patcher.status().interruption == PAUSE:
             return "An attempt is under way: take over first"
-        return f"Busy: {self.doing.lower()}" if self.doing else None
+        return self.why_busy()
 
     def why_not_adjust(self) -> str | None:
         """Why the operator cannot set the pressure or the amplifier just now."""
@@ -129,10 +127,15 @@ class HandControl:
 
         return self.by_hand("Teaching the tube", job)
 
-    def change_pipette(self) -> Future[None]:
-        return self.by_hand(
-            "Changing the pipette", lambda cancel: self._station.change_pipette(self.pipette, cancel)
-        )
+    def change_pipette(self, fit: Callable[[CancelToken], None] | None = None) -> Future[None]:
+        """`fit` does the operator's handwork first, where the rig is emulated."""
+
+        def job(cancel: CancelToken) -> None:
+            if fit and not self.pipette.motion.in_tissue():
+                fit(cancel)
+            self._station.change_pipette(self.pipette, cancel)
+
+        return self.by_hand("Changing the pipette", job)
 
     def set_pressure(self, mbar: float, *, on_cell: bool = False) -> Future[None]:
         """`on_cell` is the operator's confirmation of positive pressure on an attached cell."""

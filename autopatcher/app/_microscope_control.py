@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import TypeVar
 
+from autopatcher.app._control import Control
 from autopatcher.app._lane import Lane
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import CancelToken, Point
@@ -16,19 +17,15 @@ _Result = TypeVar("_Result")
 _MAX_PENDING_FOCUS_UM = 100.0
 
 
-class MicroscopeControl:
+class MicroscopeControl(Control):
     def __init__(self, station: Workstation, lane: Lane) -> None:
+        super().__init__(lane)
         self.progress = 0.0
         """Of the stack being taken, from 0 to 1."""
         self._station = station
         self._microscope = station.rig.microscope
-        self._lane = lane
         self._lock = threading.Lock()
         self._pending_focus_um = 0.0
-
-    @property
-    def doing(self) -> str | None:
-        return self._lane.doing
 
     def run(self, name: str, job: Callable[[CancelToken], _Result]) -> Future[_Result]:
         """Any other job that needs the microscope. A stop cancels it."""

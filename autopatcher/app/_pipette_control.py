@@ -1,5 +1,6 @@
 """The operator's commands to one pipette: choosing cells and running the state machine."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
@@ -32,7 +33,9 @@ class PipetteControl(HandControl):
         patcher: Patcher,
         new_lane: Callable[[str], Lane],
         tell: Callable[[str], None],
+        call: Callable[[str], None],
     ) -> None:
+        """`tell` gives the operator news, and `call` fetches them."""
         super().__init__(station, patcher, new_lane)
         self.history = History(patcher)
         self.targets: tuple[Target, ...] = ()
@@ -40,7 +43,7 @@ class PipetteControl(HandControl):
         self.tried: tuple[Target, ...] = ()
         self.keep_cell = True
         """Stay in whole cell until the operator retracts."""
-        self._tell = tell
+        self._tell, self._call = tell, call
         self._unattended = False
         self._targets_lock = threading.Lock()
 
@@ -54,7 +57,7 @@ class PipetteControl(HandControl):
 
         def job(_: CancelToken) -> None:
             self.patcher.check_target(target)
-            self.edit_targets(lambda targets: [*targets, target] if add else [target])
+            self.edit_targets(lambda targets: _with_cell(targets, target) if add else [target])
 
         return self._choice_lane.submit("Checking the cell", job)
 
@@ -119,8 +122,8 @@ class PipetteControl(HandControl):
     def why_not_record(self) -> str | None:
         if self.running and self.patcher.status().phase is Phase.WHOLE_CELL:
             return None
-        if self.doing:
-            return f"Busy: {self.doing.lower()}"
+        if busy := self.why_busy():
+            return busy
         if not self.pipette.holds_cell():
             return "No cell is attached"
         latest = self.pipette.monitor.latest_valid
@@ -166,8 +169,8 @@ class PipetteControl(HandControl):
     def _automate(
         self, name: str, job: Callable[[CancelToken], None], *, queued: bool = False
     ) -> Future[None]:
-        if self.doing and not queued:
-            return self._refuse(f"Busy: {self.doing.lower()}")
+        if not queued and (busy := self.why_busy()):
+            return self._refuse(busy)
 
         def automatic(cancel: CancelToken) -> None:
             self._automatic = True
@@ -213,8 +216,21 @@ class PipetteControl(HandControl):
         if result is None:
             return False
         self._tell(str(result))
-        if cancel.cancelled or result.outcome is Outcome.NOT_IN_BATH or not self.targets:
+        if cancel.cancelled:
+            return False
+        if result.outcome is Outcome.NOT_IN_BATH:
+            raise OperatorNeeded(str(result))
+        if not self.targets:
+            if self._unattended:
+                self._unattended = False
+                self._call("The queue is finished")
             return False
         if reason := self.patcher.pipette_change_reason():
             raise OperatorNeeded(f"Change the pipette: {reason}")
         return True
+
+
+def _with_cell(targets: list[Target], new: Target) -> list[Target]:
+    """A second click on a chosen cell does not have it patched twice."""
+    known = any(math.dist(new.position_um, each.position_um) < each.radius_um for each in targets)
+    return targets if known else [*targets, new]

@@ -24,7 +24,6 @@ from autopatcher.gui._features import FEATURES
 from autopatcher.gui._practice import Practice
 from autopatcher.gui._theme import apply_theme
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._rig_setup import open_set_up
 
 # Each Qt call from Python waits this long for a busy thread to yield; the default is 5 ms.
 _SWITCH_INTERVAL_S = 0.0005
@@ -87,6 +86,8 @@ def run_application(config: Config, tissue: TissueImage | None) -> int:
                         launch, set_up = (Config(), None), launch[0] if choice == _SET_UP else None
                     continue
                 if set_up is not None:
+                    from autopatcher.gui.rig_setup import open_set_up
+
                     open_set_up(window, set_up)
                 if resume is not None:
                     _go_on(window, resume, retract)

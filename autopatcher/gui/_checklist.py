@@ -35,9 +35,8 @@ class Checklist(QWidget):
         self, title: str, missing: WhyNot, remedy: Command | None = None, *, required: bool = True
     ) -> None:
         """`missing` says what to do, or None once it is done. Patching waits for the `required` items."""
-        item = _Item(
-            missing, required, label(), label(title), CommandButton(remedy, "Do it") if remedy else None
-        )
+        title = title if required else f"{title} (optional)"
+        item = _Item(missing, required, label(), label(title), CommandButton(remedy) if remedy else None)
         self._items.append(item)
         line = len(self._items)
         self._grid.addWidget(item.mark, line, 0)

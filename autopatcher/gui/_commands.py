@@ -1,5 +1,6 @@
 """Actions and buttons that say why they are disabled."""
 
+import re
 from collections.abc import Callable
 
 from PyQt5.QtCore import QObject, Qt
@@ -30,6 +31,9 @@ class Command(QAction):
         self._run, self._report, self._why_not, self._checked = run, report, why_not, checked
         self._tip = f"{tip or text.rstrip('…')} ({shortcut})" if shortcut else tip
         self.setShortcut(QKeySequence(shortcut))
+        if re.fullmatch(r"F\d+", shortcut):
+            # Pause must work over the queue's window too. Other keys mean other things in the tools.
+            self.setShortcutContext(Qt.ShortcutContext.ApplicationShortcut)
         self.setAutoRepeat(False)
         self.setCheckable(checked is not None)
         self.setToolTip(self._tip)

@@ -8,9 +8,6 @@ from PyQt5.QtWidgets import (
     QDockWidget,
     QHBoxLayout,
     QMainWindow,
-    QMenu,
-    QMenuBar,
-    QSizePolicy,
     QStatusBar,
     QTabWidget,
     QVBoxLayout,
@@ -18,6 +15,8 @@ from PyQt5.QtWidgets import (
 )
 
 from autopatcher.app import home_folder
+from autopatcher.diary import Session
+from autopatcher.gui._menus import MenuBar
 from autopatcher.gui._prompts import stop_button
 from autopatcher.gui._widgets import label, row, scrolling
 
@@ -28,12 +27,11 @@ _AREAS = {
     "bottom": Qt.DockWidgetArea.BottomDockWidgetArea,
 }
 _WIDTHS_PX = {"left": 280, "right": 400}
-_MENUS = ("File", "Patch", "Microscope", "Rig", "Tools", "Simulator", "View", "Help")
 _LAYOUT_VERSION = 1
 
 
 class Furniture(QMainWindow):
-    def __init__(self, simulated: bool, stop: Callable[[], None]) -> None:
+    def __init__(self, session: Session, stop: Callable[[], None]) -> None:
         super().__init__()
         self.memory = QSettings(str(home_folder() / "window.ini"), QSettings.Format.IniFormat, self)
         """For small things worth remembering from one start to the next."""
@@ -43,22 +41,12 @@ class Furniture(QMainWindow):
         self.header = QVBoxLayout()
         """The rows across the top of the window."""
         self._first_tabs: dict[str, QDockWidget] = {}
-        self._menu_bar = QMenuBar()
-        self._menus: dict[str, QMenu] = {}
+        self.menus = MenuBar()
         self._default_layout = QByteArray()
-        self.setWindowTitle("Autopatcher – SIMULATED" if simulated else "Autopatcher")
+        self.setWindowTitle(f"Autopatcher – {'SIMULATED – ' * session.simulated}{session.folder.name}")
         self.setStatusBar(self.status_bar)
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
-        self._build_header(simulated, stop)
-
-    def menu(self, path: str) -> QMenu:
-        """By title; "File/Export" is a submenu. It is made if it is new."""
-        if path not in self._menus:
-            parent, _, title = path.rpartition("/")
-            menu = self._menus[path] = QMenu(title if parent else f"&{title}", self)
-            menu.setToolTipsVisible(True)
-            (self.menu(parent) if parent else self._menu_bar).addMenu(menu)
-        return self._menus[path]
+        self._build_header(session.simulated, stop)
 
     def add_dock(self, title: str, widget: QWidget, area: Area = "right", *, tab: bool = True) -> QDockWidget:
         """A panel, as a tab behind the others in its area. It scrolls if it lacks room."""
@@ -68,7 +56,7 @@ class Furniture(QMainWindow):
         self.addDockWidget(_AREAS[area], dock)
         if tab and (first := self._first_tabs.setdefault(area, dock)) is not dock:
             self.tabifyDockWidget(first, dock)
-        self.menu("View/Panels").addAction(dock.toggleViewAction())
+        self.menus.add("View:layout/Panels", dock.toggleViewAction())
         return dock
 
     def show_dock(self, title: str) -> None:
@@ -77,14 +65,12 @@ class Furniture(QMainWindow):
 
     def present(self) -> None:
         """Show the window as the operator left it. Call once the features are installed."""
-        for menu in self._menus.values():
-            if entry := menu.menuAction():
-                entry.setVisible(not menu.isEmpty())
+        self.menus.hide_empty()
         for area, dock in self._first_tabs.items():
             dock.raise_()
             if area in _WIDTHS_PX:
                 self.resizeDocks([dock], [_WIDTHS_PX[area]], Qt.Orientation.Horizontal)
-        if not self.restoreGeometry(self._remembered("geometry")):
+        if not self.restoreGeometry(self.remembered("geometry")):
             screen = self.screen()
             room = screen.availableGeometry() if screen else self.geometry()
             self.resize(min(room.width(), 1800), min(room.height(), 1050))
@@ -94,25 +80,23 @@ class Furniture(QMainWindow):
         left = [dock for dock in self.docks.values() if self.dockWidgetArea(dock) == _AREAS["left"]][:2]
         self.resizeDocks(left, [245, self.height() - 395][: len(left)], Qt.Orientation.Vertical)
         self._default_layout = self.saveState(_LAYOUT_VERSION)
-        self.restoreState(self._remembered("layout"), _LAYOUT_VERSION)
+        self.restoreState(self.remembered("layout"), _LAYOUT_VERSION)
 
     def reset_layout(self) -> None:
         self.restoreState(self._default_layout, _LAYOUT_VERSION)
+        self.memory.remove("tools")
 
     def remember_layout(self) -> None:
         self.memory.setValue("geometry", self.saveGeometry())
         self.memory.setValue("layout", self.saveState(_LAYOUT_VERSION))
         self.memory.sync()
 
-    def _remembered(self, key: str) -> QByteArray:
+    def remembered(self, key: str) -> QByteArray:
         value = self.memory.value(key)
         return value if isinstance(value, QByteArray) else QByteArray()
 
     def _build_header(self, simulated: bool, stop: Callable[[], None]) -> None:
         """Not a tool bar, which could be hidden or could fold Stop away."""
-        for title in _MENUS:
-            self.menu(title)
-        self._menu_bar.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Fixed)
         self.banner = label("SIMULATED RIG – no hardware is connected", "simulated")
         self.banner.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.stop_button = stop_button(stop)
@@ -126,6 +110,6 @@ class Furniture(QMainWindow):
         top.setLayout(self.header)
         self.header.setContentsMargins(0, 0, 0, 4)
         self.header.setSpacing(5)
-        self.header.addWidget(row(self._menu_bar, self.banner if simulated else None))
+        self.header.addWidget(row(self.menus, self.banner if simulated else None))
         self.header.addLayout(commands)
         self.setMenuWidget(top)

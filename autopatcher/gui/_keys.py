@@ -14,13 +14,21 @@ _WATCHED = frozenset((QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride, QEvent
 class InputFilter(QObject):
     """Installed on the application, because a shortcut does not reach through a modal dialog."""
 
-    def __init__(self, parent: QObject, stop: Callable[[], None], explain: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        parent: QObject,
+        stop: Callable[[], None],
+        explain: Callable[[str], None],
+        attended: Callable[[], None],
+    ) -> None:
+        """`attended` is called at any key or click."""
         super().__init__(parent)
-        self._stop, self._explain = stop, explain
+        self._stop, self._explain, self._attended = stop, explain, attended
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         if event is None or event.type() not in _WATCHED:
             return False
+        self._attended()
         if not isinstance(event, QKeyEvent):
             if isinstance(watched, CommandButton) and watched.command.refusal:
                 self._explain(watched.command.refusal)

@@ -11,6 +11,7 @@ from autopatcher.app import Notice
 from autopatcher.gui._theme import styled
 
 _SHOWN_MS = {"info": 7000, "refused": 12_000}
+_CALL_AGAIN_MS = 20_000
 
 
 class NoticeLabel(QLabel):
@@ -41,15 +42,32 @@ class NoticeLabel(QLabel):
 
 
 class NoticeBoard:
+    """A call for the operator sounds again and again, and stays in view, until they press a key or click."""
+
     def __init__(self, window: QWidget, shown: NoticeLabel) -> None:
         self.history: deque[tuple[datetime, Notice]] = deque(maxlen=500)
         self._window, self._shown = window, shown
+        self._calls = QTimer(window)
+        self._calls.timeout.connect(self.call)
+
+    @property
+    def calling(self) -> bool:
+        return self._calls.isActive()
 
     def post(self, notice: Notice, active_tool: NoticeLabel | None = None) -> None:
         self.history.append((datetime.now(), notice))
+        if self.calling and notice.level == "info":
+            return
         self._shown.announce(notice)
         if active_tool:
             active_tool.announce(notice)
         if notice.level in ("alert", "error"):
-            QApplication.beep()
-            QApplication.alert(self._window)
+            self.call()
+
+    def call(self) -> None:
+        QApplication.beep()
+        QApplication.alert(self._window)
+        self._calls.start(_CALL_AGAIN_MS)
+
+    def answer(self) -> None:
+        self._calls.stop()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PyQt5.QtCore import QSettings, Qt
+from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QApplication, QDialog, QFileDialog, QMessageBox, QPushButton, QWidget
 
 from autopatcher.app import sessions_folder
@@ -51,6 +52,14 @@ class Prompts:
         box.addButton(stop_button(self._stop), QMessageBox.ButtonRole.ResetRole)
         self._run(box)
         return next((text for button, text in buttons.items() if button is box.clickedButton()), None)
+
+    def to_discard(self, closing: QCloseEvent | None, edited: bool, what: str) -> bool:
+        """For a `closeEvent`, which is refused unless nothing is `edited` or the operator lets it go."""
+        if not edited or self.choose(f"{what} are not saved.", "Discard them"):
+            return True
+        if closing:
+            closing.ignore()
+        return False
 
     def _pick(self, title: str, kinds: str, mode: QFileDialog.FileMode, name: str = "") -> Path | None:
         if self.answers:

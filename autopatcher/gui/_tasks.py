@@ -18,6 +18,7 @@ _BAR_STEPS = 1000
 
 @dataclass
 class _Shown:
+    name: str
     future: Future[Any]
     widget: QWidget
     bar: QProgressBar
@@ -38,6 +39,11 @@ class Tasks(QWidget):
     @property
     def busy(self) -> bool:
         return bool(self._awaited or self._shown)
+
+    def unfinished(self) -> str | None:
+        """A sentence on the work that closing would cancel."""
+        names = [shown.name for shown in self._shown if not shown.future.done()]
+        return f"Not finished yet: {', '.join(names)}." if names else None
 
     def run(
         self,
@@ -92,7 +98,7 @@ class Tasks(QWidget):
         bar.setTextVisible(False)
         button.setStyleSheet("padding: 0 8px")
         button.clicked.connect(lambda: cancel())
-        self._shown.append(_Shown(future, row(label(name), bar, button), bar, progress))
+        self._shown.append(_Shown(name, future, row(label(name), bar, button), bar, progress))
         self._layout.addWidget(self._shown[-1].widget)
 
     def poll(self) -> None:

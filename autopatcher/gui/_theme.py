@@ -25,6 +25,10 @@ QWidget {{ font-size: 12px; }}
 QToolTip {{ color: {TEXT}; background: {SUNKEN}; border: 1px solid {LINE}; padding: 4px; }}
 QMainWindow::separator {{ background: {SUNKEN}; width: 4px; height: 4px; }}
 QDockWidget::title {{ background: {SUNKEN}; padding: 4px 8px; }}
+QMenu {{ background: {BACKGROUND}; border: 1px solid {DISABLED}; padding: 3px 0; }}
+QMenu::item:selected {{ background: #2b6a91; }}
+QMenu::item:disabled {{ color: {DISABLED}; }}
+QMenu::separator {{ background: {LINE}; height: 1px; margin: 3px 8px; }}
 QDialog {{ border: 1px solid {DISABLED}; }}
 QTreeView::item {{ padding: 1px 5px; }}
 QTreeView::item:selected {{ background: #2b6a91; }}

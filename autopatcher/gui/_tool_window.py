@@ -7,7 +7,7 @@ from PyQt5.QtWidgets import QDialog, QPushButton, QVBoxLayout, QWidget
 
 from autopatcher.gui._notices import NoticeLabel
 from autopatcher.gui._prompts import stop_button
-from autopatcher.gui._widgets import row
+from autopatcher.gui._widgets import label, row
 
 _TITLE_BAR_PX = 40
 _NARROW_PX = 420
@@ -20,6 +20,8 @@ class ToolWindow(QDialog):
         super().__init__(parent)
         self.content = content
         self.notice = NoticeLabel()
+        self.simulated_mark = label("SIMULATED RIG", "simulated")
+        """This window may cover the main one's banner."""
         self.setWindowTitle(title)
         close = QPushButton("Close")
         close.setAutoDefault(False)
@@ -27,7 +29,7 @@ class ToolWindow(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(content, 1)
         layout.addWidget(self.notice)
-        layout.addWidget(row(stop_button(stop), None, close))
+        layout.addWidget(row(stop_button(stop), self.simulated_mark, None, close))
         if screen := parent.screen():
             room = screen.availableSize()
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))

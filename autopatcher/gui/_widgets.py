@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from PyQt5.QtCore import QLocale, Qt
-from PyQt5.QtGui import QValidator, QWheelEvent
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QValidator, QWheelEvent
 from PyQt5.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
@@ -18,7 +18,7 @@ from PyQt5.QtWidgets import (
     QWidget,
 )
 
-from autopatcher.gui._theme import styled
+from autopatcher.gui._theme import MUTED, styled
 
 UNKNOWN = "–"
 
@@ -100,10 +100,11 @@ class NumberBox(QDoubleSpinBox):
 
 
 class Table(QTreeWidget):
-    """Read-only rows of text, of which one can be selected."""
+    """Read-only rows of text, of which one can be selected. While there are none, it says `empty`."""
 
-    def __init__(self, *headings: str) -> None:
+    def __init__(self, *headings: str, empty: str = "") -> None:
         super().__init__()
+        self._empty = empty
         self.setHeaderLabels(headings)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
@@ -131,6 +132,14 @@ class Table(QTreeWidget):
             self.takeTopLevelItem(len(self.rows))
         if self.rows != before:
             self._fit_columns()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        super().paintEvent(event)
+        if not self.rows and (viewport := self.viewport()):
+            with QPainter(viewport) as painter:
+                painter.setPen(QColor(MUTED))
+                room = viewport.rect().adjusted(12, 0, -12, 0)
+                painter.drawText(room, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, self._empty)
 
     def _fit_columns(self) -> None:
         for place in range(self.columnCount()):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from PyQt5.QtCore import QTimer, pyqtSignal
-from PyQt5.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QApplication, QWidget
 
 from autopatcher.app import Config, Controller, Notice, PipetteControl, TissueImage
@@ -14,9 +14,11 @@ from autopatcher.core import AutopatcherError, InputError
 from autopatcher.gui._checklist import Checklist
 from autopatcher.gui._click_modes import ClickModes
 from autopatcher.gui._commands import Command, CommandButton, WhyNot
+from autopatcher.gui._drops import DropTarget
 from autopatcher.gui._frame import Furniture
 from autopatcher.gui._image_view import Overlay
 from autopatcher.gui._keys import InputFilter, dismiss_prompt
+from autopatcher.gui._leaving import may_leave_pipettes, may_lose_work
 from autopatcher.gui._live_view import Click, DisplayFilter, LiveView
 from autopatcher.gui._notices import NoticeBoard
 from autopatcher.gui._practice import Practice
@@ -34,7 +36,7 @@ class MainWindow(Furniture):
     closed = pyqtSignal()
 
     def __init__(self, controller: Controller, practice: Practice) -> None:
-        super().__init__(controller.station.session.simulated, lambda: self.stop())
+        super().__init__(controller.station.session, lambda: self.stop())
         self.controller, self.station = controller, controller.station
         self.practice = practice
         self.pipette_index = 0
@@ -54,7 +56,7 @@ class MainWindow(Furniture):
         self.faults = label(role="error", wrap=True)
         self._drop_handlers: list[tuple[Callable[[Path], bool], Callable[[Path], object], str]] = []
         self._ended = False
-        self._input_filter = InputFilter(self, self.stop, self.refuse)
+        self._input_filter = InputFilter(self, self.stop, self.refuse, self.notices.answer)
         self.setCentralWidget(
             column(self.click_modes, self.live, self.click_modes.hint, self.faults, margin=4)
         )
@@ -62,7 +64,7 @@ class MainWindow(Furniture):
         self.faults.hide()
         self.add_dock("Before patching", self.checklist, "left", tab=False)
         self.status_bar.addPermanentWidget(self.tasks)
-        self.setAcceptDrops(True)
+        self.take_drops(self, self.open_path)
         self.live.clicked.connect(self._click)
         self.every(0.1, self.refresh)
         if application := QApplication.instance():
@@ -86,13 +88,13 @@ class MainWindow(Furniture):
         tip: str = "",
         checked: Callable[[], bool] | None = None,
     ) -> Command:
-        """A menu entry. With `checked` it has a tick, which follows that function."""
+        """An entry at a path of the `MenuBar`. With `checked` it has a tick, which follows that function."""
         command = Command(
             self, text, run, self.report, shortcut=shortcut, why_not=why_not, tip=tip, checked=checked
         )
         self.commands.append(command)
         if menu:
-            self.menu(menu).addAction(command)
+            self.menus.add(menu, command)
         return command
 
     def button(
@@ -112,7 +114,10 @@ class MainWindow(Furniture):
     ) -> _Content:
         """Raise the tool window of this title, and give its content. `build` is called the first time."""
         if title not in self.tools:
-            self.tools[title] = ToolWindow(self, title, build(), size, self.stop)
+            tool = self.tools[title] = ToolWindow(self, title, build(), size, self.stop)
+            tool.simulated_mark.setVisible(self.station.session.simulated)
+            tool.restoreGeometry(self.remembered(f"tools/{title}"))
+            self.take_drops(tool, self.open_path)
             self.refresh_commands()
         self.tools[title].present()
         return cast(_Content, self.tools[title].content)
@@ -126,7 +131,7 @@ class MainWindow(Furniture):
             hidden = not hidden
 
         self.live.overlays.append(lambda canvas: None if hidden or canvas.view is None else draw(canvas))
-        self.add_action("View/Overlays", name, toggle, checked=lambda: not hidden)
+        self.add_action("View:picture/Overlays", name, toggle, checked=lambda: not hidden)
 
     def add_display_filter(self, name: str, apply: DisplayFilter, *, shortcut: str = "") -> Command:
         """An entry under View that changes what the live picture shows, and nothing that is measured."""
@@ -137,7 +142,7 @@ class MainWindow(Furniture):
         def toggle() -> None:
             self.live.display_filter = None if active() else apply
 
-        return self.add_action("View", name, toggle, shortcut=shortcut, checked=active)
+        return self.add_action("View:picture", name, toggle, shortcut=shortcut, checked=active)
 
     def add_click_mode(
         self,
@@ -153,7 +158,7 @@ class MainWindow(Furniture):
         modes, command = self.click_modes, None
         if button:
             command = self.add_action(
-                "Microscope/Click to",
+                "Microscope:move/Click to",
                 name,
                 partial(modes.select, name),
                 shortcut=shortcut,
@@ -168,6 +173,14 @@ class MainWindow(Furniture):
     ) -> None:
         """For a file or folder dropped on the window. If several accept it, their `text`s are offered."""
         self._drop_handlers.append((accepts, open_, text))
+
+    def take_drops(self, widget: QWidget, open_: Callable[[Path], object]) -> None:
+        """For a tool that opens what is dropped on it by itself."""
+        DropTarget(widget, lambda path: self._guarded(partial(open_, path)))
+
+    def write_file(self, path: Path, write: Callable[[Path], object]) -> None:
+        """In the background, and say when it is done."""
+        self.tasks.run(f"Saving {path.name}", lambda *_: write(path), lambda _: self.tell(f"Saved {path}"))
 
     def every(
         self, period_s: float, refresh: Callable[[], object], while_visible: QWidget | None = None
@@ -191,11 +204,11 @@ class MainWindow(Furniture):
 
     def tell(self, text: str) -> None:
         """Any thread may call this, `alert`, `refuse` and `report`."""
-        self.controller.notify(Notice("info", text))
+        self.controller.tell(text)
 
     def alert(self, text: str) -> None:
-        """The operator is needed: it sounds, and stays until it is clicked."""
-        self.controller.notify(Notice("alert", text))
+        """The operator is needed: it sounds until they come."""
+        self.controller.alert(text)
 
     def refuse(self, text: str) -> None:
         self.controller.notify(Notice("refused", text))
@@ -224,6 +237,8 @@ class MainWindow(Furniture):
         self.controller.stop(reason)
         dismiss_prompt()
         if self.isVisible():
+            for title, tool in self.tools.items():
+                self.memory.setValue(f"tools/{title}", tool.saveGeometry())
             self.remember_layout()
         for timer in self.findChildren(QTimer):
             timer.stop()
@@ -242,7 +257,7 @@ class MainWindow(Furniture):
             self.live.place_notice()
         faults = "\n".join(self.controller.faults())
         if faults and not self.faults.text():
-            QApplication.alert(self)
+            self.notices.call()
         self.faults.setText(faults)
         self.faults.setVisible(bool(faults))
         self.tasks.poll()
@@ -263,15 +278,6 @@ class MainWindow(Furniture):
         if choice:
             able[choice](path)
 
-    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
-        if event and dropped_path(event):
-            event.acceptProposedAction()
-
-    def dropEvent(self, event: QDropEvent | None) -> None:
-        if event and (path := dropped_path(event)):
-            # Later, so that a question does not hold up the program that the file came from.
-            QTimer.singleShot(0, partial(self._guarded, partial(self.open_path, path)))
-
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self._ended or self._may_close():
             self.end("the window was closed")
@@ -279,25 +285,14 @@ class MainWindow(Furniture):
             event.ignore()
 
     def _may_close(self) -> bool:
-        buried = [each for each in self.controller.pipettes if each.pipette.motion.in_tissue()]
-        if buried or any(each.running for each in self.controller.pipettes):
-            state = f"{buried[0].pipette.name} is in the slice" if buried else "A pipette is at work"
-            question = f"{state}. Ending the session stops it and leaves it where it is."
-            choice = self.ask.choose(question, *["Retract first"][: len(buried)], "End anyway")
-            if choice == "Retract first":
-                for each in buried:
-                    each.clear_targets()
-                    each.retract()
-            if choice != "End anyway":
-                return False
-        if any(each.patcher.desk.unsaved for each in self.controller.pipettes) and not self.ask.choose(
-            "A recording is not saved. Free some space, then press Save again under Record.", "End anyway"
-        ):
-            return False
-        losses = " ".join(filter(None, (loss() for loss in self.unsaved)))
-        if losses and not self.ask.choose(losses, "End anyway"):
-            return False
-        return all(tool.close() for tool in self.tools.values() if tool.isVisible())
+        pipettes = self.controller.pipettes
+        return (
+            may_leave_pipettes(self.ask, pipettes)
+            and may_lose_work(
+                self.ask, pipettes, [self.tasks.unfinished(), *(loss() for loss in self.unsaved)]
+            )
+            and all(tool.close() for tool in self.tools.values() if tool.isVisible())
+        )
 
     def _click(self, x_px: float, y_px: float) -> None:
         if self.live.frame is not None:
@@ -309,8 +304,3 @@ class MainWindow(Furniture):
             action()
         except Exception as error:
             self.report(error)
-
-
-def dropped_path(event: QDropEvent) -> Path | None:
-    data = event.mimeData()
-    return next((Path(url.toLocalFile()) for url in (data.urls() if data else ()) if url.isLocalFile()), None)

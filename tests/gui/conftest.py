@@ -39,8 +39,8 @@ class Operator:
         self.window.refresh()
         return [notice.text for _, notice in self.window.notices.history]
 
-    def wait_for_notice(self, part):
-        self.wait(lambda: any(part in text for text in self.notices()))
+    def wait_for_notice(self, part, limit_s=60):
+        self.wait(lambda: any(part in text for text in self.notices()), limit_s)
 
     def command(self, text):
         self.window.refresh()

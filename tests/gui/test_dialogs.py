@@ -34,23 +34,8 @@ def test_calibrating_by_clicks_recovers_the_manipulator(operator, window):
     assert window.click_modes.current == "Choose a cell"
 
 
-def test_teaching_the_cleaner_and_keeping_the_calibrations(operator, window, tmp_path):
+def test_calibrations_are_saved_and_loaded(operator, window, tmp_path):
     pipette = window.pipette.pipette
-    pipette.cleaner = None
-    assert "not taught" in operator.command("Clean").refusal
-    operator.menu("Cleaner positions…")
-    taken = []
-    for take in [command for command in window.commands if command.text() == "Take"]:
-        assert operator.command("Save positions").refusal.startswith("Still to take")
-        window.pipette.move_by((0, 0, 20))
-        operator.settle()
-        window.refresh()
-        take.trigger()
-        taken.append(tuple(pipette.motion.motors_um))
-    operator.press("Save positions")
-    operator.wait_for_notice("cleaner is taught")
-    assert pipette.cleaner.rinse_um == pytest.approx(taken[2], abs=0.2)
-
     operator.menu("Save calibrations as…", tmp_path / "rig.json")
     operator.wait_for_notice("rig.json")
     assert load_calibrations(tmp_path / "rig.json").cleaners[pipette.name] == pipette.cleaner

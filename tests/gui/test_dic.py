@@ -87,6 +87,9 @@ def test_beads_calibrate_phase_and_height(operator, tmp_path):
     operator.press("Calibrate on these beads", within=tool)
     operator.press("Save calibration…", tmp_path / "c.json", within=tool)
     assert dic.PhaseCalibration.load(tmp_path / "c.json").bead_count == 4
+    tool.quantity.setCurrentText("Height (µm)")
+    assert tool.map.bar.levels()[1] == pytest.approx(9, abs=0.5)
+    tool.quantity.setCurrentText("Phase (rad)")
 
     operator.press("Open…", tmp_path / "small.tif", within=tool)
     operator.settle()
@@ -96,7 +99,6 @@ def test_beads_calibrate_phase_and_height(operator, tmp_path):
     along_um, phase_rad = tool.map.profile.getData()
     assert (along_um[-1], phase_rad.max()) == pytest.approx((12, bead_phase_rad(6)), abs=0.33)
     tool.quantity.setCurrentText("Height (µm)")
-    tool.index_difference.setValue(0.08)
     assert (tool.map.profile.getData()[1].max(), tool.map.bar.levels()[1]) == pytest.approx((6, 6), abs=0.35)
     operator.press("Save image…", tmp_path / "height.tif", within=tool)
     operator.wait_for_notice("Saved")

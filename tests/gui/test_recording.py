@@ -53,10 +53,10 @@ def test_teaching_the_tube(operator):
     panel = window.tools["Tube position"].content
     operator.press("Take clear", within=panel)
     operator.press("Take tube", within=panel)
-    assert "move the pipette" in operator.command("Save tube").refusal
+    assert "move the pipette" in operator.command("Save positions").refusal
     window.pipette.move_by((0, 0, 50)).result()
     operator.press("Take tube", within=panel)
-    operator.press("Save tube", within=panel)
+    operator.press("Save positions", within=panel)
     operator.wait_for_notice("tube is taught")
     assert window.station.calibrations.tubes[pipette.name].tube_um[2] > pipette.tube.clear_um[2] + 40
 

@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 import pytest
-from PyQt5.QtCore import QMimeData, QPointF, Qt, QTimer, QUrl
-from PyQt5.QtGui import QDropEvent
+from PyQt5.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PyQt5.QtGui import QDragEnterEvent, QDropEvent
 from PyQt5.QtWidgets import QApplication, QLineEdit
 
 from autopatcher.core import InputError
@@ -36,7 +36,7 @@ def test_escape_stops_from_every_kind_of_window(operator, window, qtbot):
     operator.wait(lambda: stops(window) == 2)
     assert field.isVisible()
 
-    menu = window.menu("File")
+    menu = window.menus.menu("File")
     menu.popup(window.pos())
     qtbot.keyClick(menu, Qt.Key_Escape)
     assert not menu.isVisible()
@@ -73,6 +73,8 @@ def test_background_work_reports_back_fails_plainly_and_can_be_cancelled(operato
     operator.settle()
     endless = window.tasks.run("Waiting", lambda cancel, _: cancel.wait(60), got.append)
     operator.wait(lambda: operator.button("Cancel", window.tasks).isVisible())
+    window.ask.answers.append(None)
+    assert not window.close()
     operator.press("Cancel", within=window.tasks)
     operator.wait(lambda: endless.done() and not window.tasks.busy, limit_s=20)
     assert len(got) == 1
@@ -115,7 +117,9 @@ def test_a_dropped_file_is_opened_or_refused(operator, window, tmp_path):
         window.ask.answers.append("View it")
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(tmp_path / name))])
-        window.dropEvent(QDropEvent(QPointF(), Qt.CopyAction, data, Qt.LeftButton, Qt.NoModifier))
+        how = (Qt.CopyAction, data, Qt.LeftButton, Qt.NoModifier)
+        QApplication.sendEvent(window, QDragEnterEvent(QPoint(), *how))
+        QApplication.sendEvent(window, QDropEvent(QPointF(), *how))
     operator.wait_for_notice("letter.docx is not a kind of file")
     operator.wait(lambda: "Image" in window.tools)
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from autopatcher.app.annotation import Annotation, PatchedCell, labels_folder, open_annotation, patched_cells
 from autopatcher.core import InputError
 from autopatcher.diary import Session
+from autopatcher.gui._file_kinds import IMAGE_KINDS, is_image
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.annotation._editor import BoxEditor
-from autopatcher.gui.features._images import IMAGE_KINDS, is_image
 from autopatcher.io.images import ImageStack, read_stack
 from autopatcher.io.labels import (
     NATIVE_SUFFIX,

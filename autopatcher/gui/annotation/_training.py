@@ -10,11 +10,11 @@ from PyQt5.QtWidgets import QCheckBox, QComboBox, QLineEdit, QProgressBar, QVBox
 
 from autopatcher.app.annotation import labels_folder, load_training_set, score_rows
 from autopatcher.core import CancelToken, validate_settings
+from autopatcher.gui._configuring import apply_config
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import NumberBox, Table, form, label, row
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.annotation._sources import LABEL_KINDS
-from autopatcher.gui.features._settings import apply_config
 from autopatcher.vision.cells import (
     TrainingProgress,
     TrainingResult,

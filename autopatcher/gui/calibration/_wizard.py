@@ -5,14 +5,15 @@ from concurrent.futures import Future
 from functools import partial
 from typing import TypeVar
 
+from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from autopatcher.core import CancelToken, Point, angles_from_axis
 from autopatcher.gui._theme import styled
 from autopatcher.gui._widgets import NumberBox, Table, form, label, position, quantity, row
 from autopatcher.gui._window import MainWindow
+from autopatcher.gui.calibration._by_clicks import open_click_calibration
 from autopatcher.gui.calibration._projections import DrawnProjection, ProjectionViews, draw_projections
-from autopatcher.gui.features._pipette_calibration import open_calibration
 from autopatcher.rig import (
     CalibrationFit,
     CalibrationStep,
@@ -40,7 +41,10 @@ class Wizard(QWidget):
         self._control = window.pipette if window.controller.pipettes else None
         self.fit: CalibrationFit | None = None
         self.camera, self.surface, self.verdict = label(wrap=True), label(), label(wrap=True)
-        self.table, self.views = Table("Tip seen at", "Residual"), ProjectionViews()
+        self.table, self.views = (
+            Table("Tip seen at", "Error", empty="The places visited are listed here"),
+            ProjectionViews(),
+        )
         self.table.setMaximumWidth(280)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -74,7 +78,7 @@ class Wizard(QWidget):
         button = self._window.button
         controls = row(
             button("Calibrate the pipette", self._calibrate_pipette, why_not=self._why_not_move),
-            button("By clicks instead…", partial(open_calibration, self._window)),
+            button("By clicks instead…", partial(open_click_calibration, self._window)),
             None,
             button(
                 "Use the new calibration",
@@ -90,10 +94,9 @@ class Wizard(QWidget):
         controller = self._window.controller
         if any(each.patcher.status().phase for each in controller.pipettes):
             return "An attempt is open: calibrate between attempts"
-        doing = controller.microscope.doing or next(
-            (each.doing for each in controller.pipettes if each.doing), None
+        return next(
+            filter(None, (each.why_busy() for each in (controller.microscope, *controller.pipettes))), None
         )
-        return f"Busy: {doing.lower()}" if doing else None
 
     def _why_not_look(self) -> str | None:
         return self._why_busy() or (
@@ -143,7 +146,17 @@ class Wizard(QWidget):
         done = control.by_hand(
             name, lambda cancel: calibrate_pipette(self._rig, control.pipette, cancel, seen)
         )
-        self._watch(name, done, partial(setattr, self, "fit"))
+        self._watch(name, done, self._offer)
+
+    def _offer(self, fit: CalibrationFit) -> None:
+        """The wizard may have been closed meanwhile."""
+        self.fit = fit
+        open_wizard(self._window)
+        self._window.alert("The pipette is measured. Check the errors, then press Use the new calibration")
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if self._window.ask.to_discard(event, self.fit is not None, "The pipette's new measurements"):
+            self.fit = None
 
     def _accept(self) -> None:
         if self.fit and (control := self._control):
@@ -193,6 +206,6 @@ def _describe_camera(camera: CameraCalibration) -> str:
 def _describe(fit: CalibrationFit) -> str:
     yaw, tilt = angles_from_axis(fit.calibration.axis)
     return (
-        f"Largest residual {max(fit.residuals_um):.2f} µm. {_backlash(fit.calibration.backlash_um)} "
+        f"Largest error {max(fit.residuals_um):.2f} µm. {_backlash(fit.calibration.backlash_um)} "
         f"The pipette points to {yaw:.0f}°, and {tilt:.0f}° downwards."
     )

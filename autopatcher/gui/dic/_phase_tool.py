@@ -1,5 +1,6 @@
 """Bead calibration, then phase and height."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,6 +39,7 @@ class PhaseTool(QWidget):
             label("Not calibrated", "muted", wrap=True),
             label("", "warning", wrap=True),
         )
+        self._height_note = label(role="muted", wrap=True)
         self._window = window
         self._fits: list[list[dic.BeadFit]] = []
         self._phase_rad: Image | None = None
@@ -54,6 +56,7 @@ class PhaseTool(QWidget):
             layout.addWidget(part, 1, place)
             layout.setColumnStretch(place, stretch)
         self.bench.viewer.view.overlays.append(self._draw_beads)
+        window.take_drops(self, self.bench.open)
         self.bench.opened.connect(self._start_afresh)
         for changed in (
             self.bench.viewer.plane_changed,
@@ -61,6 +64,7 @@ class PhaseTool(QWidget):
             self.index_difference.valueChanged,
         ):
             changed.connect(self._draw)
+        self._draw()
         if (remembered := window.memory.value(_REMEMBERED, "", str)) and Path(remembered).is_file():
             self._load(Path(remembered))
 
@@ -96,6 +100,7 @@ class PhaseTool(QWidget):
                 ("", measure),
                 ("Show", self.quantity),
                 ("Index difference", self.index_difference),
+                ("", self._height_note),
                 ("", button("Save image…", self._save_image, why_not=why_no_result, tip="As a float32 TIFF")),
                 title="2. Measure, with the same optics",
             ),
@@ -133,6 +138,8 @@ class PhaseTool(QWidget):
             self._window.refuse(f"Not calibrated: {result.reason}")
             return
         self._adopt(result.calibration, "Not saved yet")
+        beads = result.calibration.beads
+        self.index_difference.setValue(beads.bead_index - beads.medium_index)
         self._show(dic.PhaseImage(result.phase_rad), result.calibration.pixel_size_um)
         self._fits = result.fits
 
@@ -184,7 +191,16 @@ class PhaseTool(QWidget):
             return self.calibration.um_per_rad(self.index_difference.value())
         return 1.0
 
+    def _describe_difference(self) -> str:
+        """Heights are as wrong as this number, so say what it stands for."""
+        difference = self.index_difference.value()
+        beads = self.beads["bead_index"].value() - self.beads["medium_index"].value()
+        if math.isclose(difference, beads, abs_tol=5e-4):
+            return f"That of the beads. For cells, enter about {_CELL_INDEX_DIFFERENCE:g}."
+        return f"Cells have about {_CELL_INDEX_DIFFERENCE:g}, these beads {beads:.3g}."
+
     def _draw(self) -> None:
+        self._height_note.setText(self._describe_difference())
         if (phase_rad := self._phase_rad) is not None and self.bench.viewer.plane < len(phase_rad):
             factor = self._units_per_rad()
             values, top = (

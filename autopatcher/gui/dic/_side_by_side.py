@@ -46,6 +46,7 @@ class SideBySide(QWidget):
         layout.addWidget(self._controls())
         layout.addWidget(row(bench.viewer.view, self.view), 1)
         layout.addWidget(column(bench.viewer, self.status))
+        window.take_drops(self, bench.open)
         bench.opened.connect(self._start_afresh)
         bench.viewer.plane_changed.connect(self._show_plane)
         self.view.scrolled.connect(bench.viewer.view.scrolled)

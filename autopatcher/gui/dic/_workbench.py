@@ -10,11 +10,11 @@ from PyQt5.QtCore import QObject, pyqtSignal
 from PyQt5.QtWidgets import QProgressBar
 
 from autopatcher.core import CancelToken, InputError
+from autopatcher.gui._file_kinds import IMAGE_KINDS
 from autopatcher.gui._stack_viewer import StackViewer
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import label, row
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._images import IMAGE_KINDS
 from autopatcher.io.images import ImageStack, read_stack, write_stack
 
 _Result = TypeVar("_Result")
@@ -37,7 +37,12 @@ class Workbench(QObject):
         self.viewer.view.placeholder = "Snap a picture or open a DIC image"
         ask = window.ask
         self.toolbar = row(
-            window.button("Snap", self._snap, why_not=self._why_no_snap, tip="Take the camera's picture"),
+            window.button(
+                "Snap",
+                self._snap,
+                why_not=window.controller.microscope.why_busy,
+                tip="Take the camera's picture",
+            ),
             window.button("Open…", lambda: self.open(ask.open_file("Open a DIC image", IMAGE_KINDS))),
             window.button("Open a folder…", lambda: self.open(ask.folder("Open a folder of planes"))),
             self._name,
@@ -90,15 +95,7 @@ class Workbench(QObject):
         if path := window.ask.save_file(f"Save the {kind}", "OME-TIFF (*.tif)", f"{stem}-{kind}.tif"):
             if self._path and path.resolve() == self._path.resolve():
                 raise InputError(f"{path.name} is the raw image: choose another name")
-            window.tasks.run(
-                f"Saving {path.name}",
-                lambda *_: write_stack(path, stack),
-                lambda _: window.tell(f"Saved {path}"),
-            )
-
-    def _why_no_snap(self) -> str | None:
-        doing = self._window.controller.microscope.doing
-        return f"Busy: {doing.lower()}" if doing else None
+            window.write_file(path, partial(write_stack, stack=stack))
 
     def _snap(self) -> None:
         self._window.tasks.when_done(self._window.controller.microscope.snap(), partial(self._show, None))

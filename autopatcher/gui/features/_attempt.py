@@ -7,14 +7,16 @@ from PyQt5.QtWidgets import QComboBox, QPushButton
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import words
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._calibration import find_tip_on_rig, why_not_find_tip
+from autopatcher.gui.calibration import find_tip_on_rig, why_not_find_tip
 from autopatcher.patching import TAKE_OVER, Phase
 
-_FROM_PHASE = "Patch/From phase"
+_FROM_PHASE = "Patch:attempt/From phase"
 
 
 def install(window: MainWindow) -> None:
-    window.add_action("Patch", "Stop\tEsc", window.stop, tip="Halt all motion and go to the safe pressure")
+    window.add_action(
+        "Patch:stop", "Stop\tEsc", window.stop, tip="Halt all motion and go to the safe pressure"
+    )
     if window.controller.pipettes:
         _add_pipette_choice(window)
         _Attempts(window)
@@ -40,7 +42,9 @@ class _Attempts:
             ("Resume", self._resume, self._why_not_resume, "F7", "Go on from where the attempt was"),
             ("Take over", self._take_over, self._why_not_take_over, "F8", "Pause, and work by hand"),
         ):
-            command = window.add_action("Patch", text, run, why_not=why_not, shortcut=shortcut, tip=tip)
+            command = window.add_action(
+                "Patch:attempt", text, run, why_not=why_not, shortcut=shortcut, tip=tip
+            )
             window.command_bar.addWidget(CommandButton(command, role="primary" if text == "Start" else ""))
         self._add_phase_choice()
         window.command_bar.addSpacing(12)
@@ -49,14 +53,21 @@ class _Attempts:
             ("Clean", self._clean, self._why_not_clean, "Ctrl+L", "Wash the tip in the cleaner's two baths"),
             ("Change pipette", self._change, self._why_not_change, "", "Register a new pipette"),
         ):
-            command = window.add_action("Patch", text, run, why_not=why_not, shortcut=shortcut, tip=tip)
+            command = window.add_action(
+                "Patch:pipette", text, run, why_not=why_not, shortcut=shortcut, tip=tip
+            )
             window.command_bar.addWidget(CommandButton(command))
-        window.add_action("Patch", "Forget the chosen cells", lambda: window.pipette.clear_targets())
         window.add_action(
-            "Patch",
+            "Patch:cells",
+            "Forget the chosen cells",
+            lambda: window.pipette.clear_targets(),
+            why_not=lambda: None if window.pipette.targets else "No cell is chosen",
+        )
+        window.add_action(
+            "Patch:cells",
             "Keep each cell until Retract",
             lambda: setattr(window.pipette, "keep_cell", not window.pipette.keep_cell),
-            tip="Off: go on by itself after patching.whole_cell.hold_s. It applies from the next attempt",
+            tip="Off: leave each cell once it is recorded. It applies from the next attempt",
             checked=lambda: window.pipette.keep_cell,
         )
         window.every(0.2, self._call_operator)
@@ -70,7 +81,7 @@ class _Attempts:
                 )
         button = QPushButton("From phase ")
         button.setToolTip("Start, or resume, from a phase of your choice")
-        button.setMenu(window.menu(_FROM_PHASE))
+        button.setMenu(window.menus.menu(_FROM_PHASE))
         window.command_bar.addWidget(button)
 
     def _start(self) -> None:
@@ -99,8 +110,12 @@ class _Attempts:
     def _change(self) -> None:
         window = self._window
         question = "Fit the new pipette and bring it over the slice. The microscope then looks for its tip."
+        if window.station.session.simulated:
+            question += "\n\nOn this simulated rig it is fitted for you."
         if window.ask.choose(question, "It is changed"):
-            window.tasks.when_done(window.pipette.change_pipette(), lambda _: self._locate_new_tip())
+            emulation = window.practice.behind(window.station.config)
+            changed = window.pipette.change_pipette(emulation.fit_new_pipette if emulation else None)
+            window.tasks.when_done(changed, lambda _: self._locate_new_tip())
 
     def _locate_new_tip(self) -> None:
         if refusal := why_not_find_tip(self._window):
@@ -113,8 +128,7 @@ class _Attempts:
         return self._window.pipette.patcher.status().phase
 
     def _why_busy(self) -> str | None:
-        doing = self._window.pipette.doing
-        return f"Busy: {doing.lower()}" if doing else None
+        return self._window.pipette.why_busy()
 
     def _why_not_start(self) -> str | None:
         still_open = "An attempt is open: resume it, or retract" if self._phase else None

@@ -37,12 +37,17 @@ def install(window: MainWindow) -> None:
                 row(exposure, window.button("Set", lambda: control.set_exposure_ms(exposure.value()))),
             )
         ),
-        form(("", automatic), ("Black level", black), ("White level", white), title="Contrast on screen"),
+        form(
+            ("", automatic),
+            ("Black level", black),
+            ("White level", white),
+            title="Contrast on screen, in camera counts",
+        ),
         None,
         margin=8,
     )
     window.add_dock("Camera", panel, "left")
-    window.add_action("View", "Fit the picture", live.fit, shortcut="Ctrl+0")
+    window.add_action("View:picture", "Fit the picture", live.fit, shortcut="Ctrl+0")
     window.status_bar.addWidget(stage)
     window.every(0.5, follow_contrast, panel)
-    window.every(0.2, lambda: stage.setText(f" Stage and focus: {position(microscope.position_um)}"))
+    window.every(0.2, lambda: stage.setText(f" Stage x, y and focus z: {position(microscope.position_um)}"))

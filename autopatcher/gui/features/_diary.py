@@ -44,8 +44,21 @@ class DiaryPanel(QWidget):
         self._reading: Future[_Pages] | None = None
         self._latest_job: list[Future[object]] = []
         self._edited_id: int | None = None
-        self.attempts = Table("#", "Outcome", "Seal", "Access", "Depth", "Took", "Why", "Note")
-        self.phases, self.events = Table("Phase", "Took", "Why it ended"), Table("Time", "Kind", "Event")
+        self.attempts = Table(
+            "#",
+            "Outcome",
+            "Seal",
+            "Access",
+            "Depth",
+            "Took",
+            "Why",
+            "Note",
+            empty="Each attempt is listed here as it begins",
+        )
+        self.phases, self.events = (
+            Table("Phase", "Took", "Why it ended", empty="Select an attempt above"),
+            Table("Time", "Kind", "Event"),
+        )
         self.map = DiaryMap(window, self.attempts.select)
         self.verdict, self.note, self.session_note = QComboBox(), QLineEdit(), QLineEdit()
         self.verdict.addItems(_VERDICTS)
@@ -63,7 +76,7 @@ class DiaryPanel(QWidget):
 
     def _lay_out(self) -> None:
         window = self._window
-        export = window.add_action("File/Export", "Diary as CSV…", self._export, shortcut="Ctrl+E")
+        export = window.add_action("File:session/Export", "Diary as CSV…", self._export, shortcut="Ctrl+E")
         look = window.button(
             "Look at it",
             self._look,
@@ -175,7 +188,7 @@ class DiaryPanel(QWidget):
         window, session = self._window, self._session
         self._save_note()
         if path := window.ask.save_file("Export the diary", "CSV (*.csv)", f"{session.folder.name}.csv"):
-            exported = self._write(partial(export_csv, session, path), "Exporting")
+            exported = self._write(partial(export_csv, session, path), f"Saving {path.name}")
             window.tasks.when_done(exported, lambda _: window.tell(f"Saved {path}"))
 
     def draw_attempts(self, canvas: Canvas) -> None:

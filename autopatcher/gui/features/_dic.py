@@ -3,9 +3,7 @@
 from functools import partial
 
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.dic._live_preview import LivePreview
-from autopatcher.gui.dic._phase_tool import PhaseTool
-from autopatcher.gui.dic._side_by_side import SideBySide
+from autopatcher.gui.dic import LivePreview, PhaseTool, SideBySide
 
 _SIZE = (1180, 660)
 
@@ -14,20 +12,20 @@ def install(window: MainWindow) -> None:
     preview = LivePreview(window.tell)
     window.add_display_filter("Reconstruction preview", preview, shortcut="Ctrl+Shift+D")
     window.add_action(
-        "View",
+        "View:picture",
         "Reverse the shear",
         preview.reverse,
         why_not=lambda: "Turn on the reconstruction preview first" if preview.shear_deg is None else None,
         tip="If cells look dark in the preview",
     )
     window.add_action(
-        "Tools",
+        "Tools:optics",
         "Reconstruct DIC…",
         lambda: window.show_tool("Reconstruct DIC", partial(SideBySide, window, preview), _SIZE),
         tip="An image or stack beside its reconstruction",
     )
     window.add_action(
-        "Tools",
+        "Tools:optics",
         "Phase and height…",
         lambda: window.show_tool("Phase and height", partial(PhaseTool, window), _SIZE),
         tip="Calibrate on beads, then measure",

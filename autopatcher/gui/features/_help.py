@@ -15,9 +15,11 @@ _FIRST_STEPS = """\
 2. Scroll over the picture to focus, and click the middle of a cell.
 3. Press Start. The strip shows each phase, and why it ended.
 4. In whole cell, record; then press Retract.
-5. The Diary panel keeps every attempt, and exports it as CSV.
+5. To have cells found and patched unattended, press Queue.
+6. The Diary keeps every attempt. File > Export writes it as CSV, NWB or a report.
 
 Esc stops the rig from any window. Click a grey button to learn why it is grey."""
+_KINDS = {"info": "News", "alert": "Call", "refused": "Refused", "error": "Failure"}
 _POINTER = (
     ("Esc", "Stop"),
     ("Scroll", "Focus; with Shift in long steps"),
@@ -29,10 +31,9 @@ _POINTER = (
 def install(window: MainWindow) -> None:
     folder = QUrl.fromLocalFile(str(window.station.session.folder))
     add = window.add_action
-    window.menu("File").addSeparator()
-    add("File", "Show the session's folder", partial(QDesktopServices.openUrl, folder))
-    add("File", "Quit", window.close, shortcut="Ctrl+Q")
-    add("View", "Reset the layout", window.reset_layout)
+    add("File:session", "Show the session's folder", partial(QDesktopServices.openUrl, folder))
+    add("File:quit", "Quit", window.close, shortcut="Ctrl+Q")
+    add("View:layout", "Reset the layout", window.reset_layout)
     for title, build, shortcut in (("First steps and keys", _first_steps, "F1"), ("Messages", _messages, "")):
         add(
             "Help",
@@ -50,11 +51,12 @@ def _first_steps(window: MainWindow) -> QWidget:
 
 
 def _messages(window: MainWindow) -> QWidget:
-    table = Table("Time", "Kind", "Message")
+    table = Table("Time", "Kind", "Message", empty="There has been no message yet")
 
     def refresh() -> None:
         table.show_rows(
-            (f"{time:%H:%M:%S}", each.level, each.text) for time, each in reversed(window.notices.history)
+            (f"{time:%H:%M:%S}", _KINDS[each.level], each.text)
+            for time, each in reversed(window.notices.history)
         )
 
     refresh()

@@ -5,48 +5,45 @@ from pathlib import Path
 
 from PyQt5.QtWidgets import QWidget
 
+from autopatcher.gui._file_kinds import IMAGE_KINDS, is_image
 from autopatcher.gui._stack_viewer import StackViewer
 from autopatcher.gui._widgets import NumberBox, column, form, label, row
 from autopatcher.gui._window import MainWindow
-from autopatcher.io.images import IMAGE_SUFFIXES, ImageStack, read_stack, write_stack
+from autopatcher.io.images import ImageStack, read_stack, write_stack
 
-IMAGE_KINDS = f"Images ({' '.join(f'*{suffix}' for suffix in sorted(IMAGE_SUFFIXES))})"
 _VIEWER = "Image"
 
 
 def install(window: MainWindow) -> None:
     microscope = window.controller.microscope
 
-    def why_busy() -> str | None:
-        return f"Busy: {microscope.doing.lower()}" if microscope.doing else None
-
     window.add_action(
-        "Microscope",
+        "Microscope:pictures",
         "Snap",
-        lambda: window.tasks.when_done(microscope.snap(), partial(show_image, window, name="Snap")),
+        lambda: window.tasks.when_done(microscope.snap(), partial(_show, window, name="Snap")),
         shortcut="F2",
-        why_not=why_busy,
+        why_not=microscope.why_busy,
         tip="Take a picture into the session",
     )
     window.add_action(
-        "Microscope",
+        "Microscope:pictures",
         "Take a stack…",
         lambda: window.show_tool("Take a stack", partial(_stack_form, window), (320, 200)),
         shortcut="F3",
     )
     window.add_action(
-        "File",
+        "File:open",
         "Open an image…",
         lambda: _open(window, window.ask.open_file("Open an image", IMAGE_KINDS)),
         shortcut="Ctrl+O",
     )
     window.add_action(
-        "File",
+        "File:open",
         "Open a folder of planes…",
         lambda: _open(window, window.ask.folder("Open a folder of planes")),
     )
     window.add_action(
-        "File",
+        "File:open",
         "Save the image as…",
         partial(_save, window),
         shortcut="Ctrl+S",
@@ -55,18 +52,13 @@ def install(window: MainWindow) -> None:
     window.add_drop_handler("View it", _holds_images, partial(_open, window))
 
 
-def show_image(window: MainWindow, stack: ImageStack, name: str) -> StackViewer:
+def _show(window: MainWindow, stack: ImageStack, name: str) -> None:
     def build() -> QWidget:
         return column(StackViewer(), row(window.button("Save as…", partial(_save, window)), None))
 
     viewer = window.show_tool(_VIEWER, build, (760, 640)).findChild(StackViewer)
     window.tools[_VIEWER].setWindowTitle(name)
     viewer.show_stack(stack)
-    return viewer
-
-
-def is_image(path: Path) -> bool:
-    return path.suffix.lower() in IMAGE_SUFFIXES
 
 
 def _holds_images(path: Path) -> bool:
@@ -76,7 +68,7 @@ def _holds_images(path: Path) -> bool:
 def _open(window: MainWindow, path: Path | None) -> None:
     if path:
         window.tasks.run(
-            f"Reading {path.name}", lambda *_: read_stack(path), partial(show_image, window, name=path.name)
+            f"Reading {path.name}", lambda *_: read_stack(path), partial(_show, window, name=path.name)
         )
 
 
@@ -85,9 +77,7 @@ def _save(window: MainWindow) -> None:
     if stack and (
         path := window.ask.save_file("Save the image", "OME-TIFF (*.tif);;PNG (*.png)", "image.tif")
     ):
-        window.tasks.run(
-            f"Saving {path.name}", lambda *_: write_stack(path, stack), lambda _: window.tell(f"Saved {path}")
-        )
+        window.write_file(path, partial(write_stack, stack=stack))
 
 
 def _stack_form(window: MainWindow) -> QWidget:
@@ -98,12 +88,12 @@ def _stack_form(window: MainWindow) -> QWidget:
     def take() -> None:
         taken = microscope.acquire_stack(below.value(), above.value(), step.value())
         window.tasks.show_progress("Taking a stack", taken, microscope.cancel, lambda: microscope.progress)
-        window.tasks.when_done(taken, partial(show_image, window, name="Stack"))
+        window.tasks.when_done(taken, partial(_show, window, name="Stack"))
         window.tools["Take a stack"].close()
 
     return column(
         form(("Above the focus", above), ("Below the focus", below), ("Step", step)),
         label("The stack is kept in the session.", "muted"),
-        window.button("Take the stack", take, role="primary"),
+        window.button("Take the stack", take, why_not=microscope.why_busy, role="primary"),
         None,
     )

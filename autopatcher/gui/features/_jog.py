@@ -14,10 +14,10 @@ _STEPS_UM = (1, 2, 5, 10, 50, 100, 1000)
 
 def install(window: MainWindow) -> None:
     if window.controller.pipettes:
-        window.add_dock("Move", jog_panel(window), "left")
+        window.add_dock("Move", _panel(window), "left")
 
 
-def jog_panel(window: MainWindow) -> QWidget:
+def _panel(window: MainWindow) -> QWidget:
     step, on_motors = QComboBox(), QCheckBox("On the motor axes")
     step.addItems(f"{step_um} µm" for step_um in _STEPS_UM)
     on_motors.setToolTip("Otherwise on the stage's axes, which needs a calibrated pipette")

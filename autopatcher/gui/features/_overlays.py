@@ -1,5 +1,6 @@
 """What is drawn over the live picture: the focus, each tip, its path and its targets."""
 
+from dataclasses import replace
 from functools import partial
 
 from PyQt5.QtCore import QLineF, QPointF, QRectF
@@ -78,6 +79,9 @@ def _draw_targets(window: MainWindow, canvas: Canvas) -> None:
         status = control.patcher.status()
         current = [status.target] if status.phase and status.target else []
         waiting = [target for target in control.targets if not (current and _same(target, current[0]))]
+        if current and status.track:
+            # The pipette pushes the cell, and the focus follows it.
+            current = [replace(current[0], position_um=status.track.position_um)]
         for number, target in enumerate(current + waiting, start=1):
             centre, radius = canvas.at(target.position_um), canvas.span(target.radius_um)
             off_focus = _off_focus(canvas, target.position_um)

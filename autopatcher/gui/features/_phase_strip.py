@@ -12,6 +12,20 @@ from autopatcher.patching import Outcome, PatchStatus, Phase
 from autopatcher.rig import Pipette, TipCondition
 
 _OPTIONAL = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
+_PURPOSES = {
+    Phase.BATH: "Test the pipette",
+    Phase.POSITION: "Line up above the slice",
+    Phase.APPROACH: "Advance to the cell",
+    Phase.AVOID: "Go round an obstacle",
+    Phase.HUNT: "Lower until contact",
+    Phase.SEAL: "Form a gigaseal",
+    Phase.BREAK_IN: "Open the membrane",
+    Phase.ACCESS: "Check the access",
+    Phase.RECORD: "Run the protocols",
+    Phase.WHOLE_CELL: "Hold the cell",
+    Phase.RETRACT: "Leave the slice",
+    Phase.CLEAN: "Wash the tip",
+}
 _WAY_OUT = (*_OPTIONAL, Phase.RETRACT, Phase.CLEAN)
 
 
@@ -53,7 +67,9 @@ class PhaseTile(QWidget):
             painter.setFont(font)
             room = QRectF(5, 22, self.width() - 8, 26)
             text = painter.fontMetrics().elidedText(
-                self.reason, Qt.TextElideMode.ElideRight, int(1.7 * room.width())
+                self.reason or _PURPOSES.get(self.phase, ""),
+                Qt.TextElideMode.ElideRight,
+                int(1.7 * room.width()),
             )
             painter.drawText(room, Qt.TextFlag.TextWordWrap, text)
 

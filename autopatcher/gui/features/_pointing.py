@@ -17,7 +17,7 @@ def install(window: MainWindow) -> None:
     window.live.scrolled.connect(partial(_focus, window))
     for text, shortcut, step_um in (("Focus up", "PgUp", 1), ("Focus down", "PgDown", -1)):
         step = partial(window.controller.microscope.focus_by, step_um * _FOCUS_STEP_UM)
-        window.add_action("Microscope", text, step, shortcut=shortcut).setAutoRepeat(True)
+        window.add_action("Microscope:move", text, step, shortcut=shortcut).setAutoRepeat(True)
     if has_pipette:
         window.add_click_mode(
             "Choose a cell",
@@ -61,16 +61,16 @@ def _install_pipette_modes(window: MainWindow) -> None:
         why_not=why_not_move,
     )
     window.add_action(
-        "Microscope",
+        "Microscope:move",
         "Look at tip",
-        partial(look_at_tip, window),
+        partial(_look_at_tip, window),
         shortcut="Ctrl+T",
         why_not=why_uncalibrated,
         tip="Centre and focus on where the tip should be",
     )
 
 
-def look_at_tip(window: MainWindow) -> None:
+def _look_at_tip(window: MainWindow) -> None:
     motion = window.pipette.pipette.motion
     if motion.calibration:
         window.controller.microscope.look_at(point(motion.calibration.to_stage(motion.motors_um)))
@@ -82,11 +82,19 @@ def _focus(window: MainWindow, notches: float) -> None:
 
 
 def _choose(window: MainWindow, click: Click) -> None:
+    control, target = window.pipette, Target(click.place_um)
     depth_um = window.station.rig.chamber.depth_um(click.place_um)
     if depth_um is not None and depth_um < 0:
         window.refuse(f"The focus is {-depth_um:.0f} µm above the slice: scroll down until a cell is sharp")
-    else:
-        window.pipette.choose(Target(click.place_um), add=click.shift)
+    elif click.shift:
+        control.choose(target, add=True)
+    elif control.patcher.status().phase:
+        # A stray click, as on returning to the window, must not replace a running queue.
+        window.refuse("An attempt is under way. Shift+click adds a cell for afterwards")
+    elif (count := len(control.targets)) < 2:
+        control.choose(target)
+    elif choice := window.ask.choose(f"{count} cells are chosen already.", "Add this one", "Only this one"):
+        control.choose(target, add=choice == "Add this one")
 
 
 def _update_tip(window: MainWindow, click: Click) -> None:

@@ -4,16 +4,14 @@ from functools import partial
 
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.calibration._wizard import open_wizard
-from autopatcher.gui.features._calibration import find_tip_on_rig, why_not_find_tip
-from autopatcher.gui.features._cleaner import open_cleaner
+from autopatcher.gui.calibration import find_tip_on_rig, open_cleaner, open_wizard, why_not_find_tip
 from autopatcher.rig import TipCondition
 
 
 def install(window: MainWindow) -> None:
     rig, add = window.station.rig, window.checklist.add
     surface = window.add_action(
-        "Microscope",
+        "Microscope:find",
         "Set surface",
         partial(_set_surface, window),
         why_not=partial(_why_not_set_surface, window),
@@ -23,12 +21,12 @@ def install(window: MainWindow) -> None:
     add(
         "Camera calibrated",
         lambda: None if rig.microscope.calibration else "Calibrate the camera",
-        window.add_action(None, "Calibrate", partial(open_wizard, window)),
+        window.add_action(None, "Calibrate…", partial(open_wizard, window)),
     )
     add(
         "Slice surface set",
-        lambda: None if rig.chamber.surface_um else "Focus on the top of the slice, and set the surface",
-        surface,
+        lambda: None if rig.chamber.surface_um else "Find the top of the slice",
+        window.add_action(None, "Find…", partial(open_wizard, window)),
     )
     if window.controller.pipettes:
         _add_pipette_items(window)
@@ -38,7 +36,7 @@ def _add_pipette_items(window: MainWindow) -> None:
     add, action = window.checklist.add, partial(window.add_action, None)
 
     find_tip = window.add_action(
-        "Microscope",
+        "Microscope:find",
         "Find tip",
         partial(find_tip_on_rig, window),
         shortcut="Ctrl+F",
@@ -49,7 +47,7 @@ def _add_pipette_items(window: MainWindow) -> None:
     add(
         "Pipette calibrated",
         lambda: None if window.pipette.pipette.motion.calibration else "Calibrate the pipette",
-        action("Calibrate", partial(open_wizard, window)),
+        action("Calibrate…", partial(open_wizard, window)),
     )
     add(
         "Tip located",
@@ -62,11 +60,11 @@ def _add_pipette_items(window: MainWindow) -> None:
     )
     add("Pipette fit for a cell", partial(_why_unfit, window))
     add(
-        "Cleaner taught (optional)",
+        "Cleaner taught",
         lambda: (
             None if window.pipette.pipette.cleaner else "Without a cleaner, each cell needs a new pipette"
         ),
-        action("Teach the cleaner", partial(open_cleaner, window)),
+        action("Teach…", partial(open_cleaner, window)),
         required=False,
     )
     add(
@@ -96,13 +94,10 @@ def _why_not_set_surface(window: MainWindow) -> str | None:
 
 def _set_surface(window: MainWindow) -> None:
     rig = window.station.rig
+    question = "Is the top of the slice in focus? The limits that protect slice and tip count from there."
     if depth_um := rig.chamber.depth_um(rig.microscope.position_um):
-        question = (
-            f"The surface would move {abs(depth_um):.0f} µm {'down' if depth_um > 0 else 'up'}, and the "
-            "limits that protect the slice and the tip with it. Is the top of the slice in focus?"
+        question += f" They would move {abs(depth_um):.0f} µm {'down' if depth_um > 0 else 'up'}."
+    if window.ask.choose(question, "Set surface"):
+        window.tasks.when_done(
+            window.controller.microscope.set_surface(), lambda _: window.tell("The surface is set")
         )
-        if not window.ask.choose(question, "Set surface"):
-            return
-    window.tasks.when_done(
-        window.controller.microscope.set_surface(), lambda _: window.tell("The surface is set")
-    )

@@ -1,15 +1,12 @@
-"""The Record tab, the protocol editor and the tube's position."""
+"""The Record tab and the protocol editor."""
 
 from functools import partial
 
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.recording._editor import open_editor
-from autopatcher.gui.recording._panel import RecordPanel
-from autopatcher.gui.recording._tube import open_tube
+from autopatcher.gui.recording import RecordPanel, open_editor
 
 
 def install(window: MainWindow) -> None:
     if window.controller.pipettes:
         window.add_action("Patch", "Recording protocols…", partial(open_editor, window))
-        window.add_action("Rig", "Tube position…", partial(open_tube, window))
         window.add_dock("Record", RecordPanel(window), "right")

@@ -10,6 +10,7 @@ import pyqtgraph as pg
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QComboBox, QSlider, QStackedWidget, QVBoxLayout, QWidget
 
+from autopatcher.gui._file_kinds import is_session, picker_filter
 from autopatcher.gui._plots import Marks, plot, resistance_plot
 from autopatcher.gui._theme import AMBER, BLUE, GREEN
 from autopatcher.gui._widgets import Table, label, quantity, resistance, row, words
@@ -19,16 +20,15 @@ from autopatcher.gui.features._replay_sources import (
     PULSE_SUFFIXES,
     Log,
     Pulses,
-    is_session,
     load,
 )
 
 _SUFFIXES = LOG_SUFFIXES + PULSE_SUFFIXES
-_KINDS = f"Resistance logs and test pulses ({' '.join(f'*{suffix}' for suffix in _SUFFIXES)})"
+_KINDS = picker_filter("Resistance logs and test pulses", _SUFFIXES)
 
 
 def install(window: MainWindow) -> None:
-    add, ask = partial(window.add_action, "Tools/Replay"), window.ask
+    add, ask = partial(window.add_action, "Tools:review/Replay"), window.ask
     add("A log or test-pulse file…", lambda: _open(window, ask.open_file("Replay a recording", _KINDS)))
     add("A past session…", lambda: _open(window, ask.folder("Replay a session")))
     add("This session", lambda: _open(window, window.station.session.folder))
@@ -92,7 +92,7 @@ class _Page(QWidget):
 class _LogPage(_Page):
     def __init__(self) -> None:
         self._plot = resistance_plot("Time (s)")
-        super().__init__(self._plot, Table("Time", "Detected", "The state machine began"))
+        super().__init__(self._plot, Table("Time", "Detected", "Phase that began"))
         self._log: Log | None = None
         self._row_times_s: list[float] = []
         self._curve = self._plot.plot(pen=GREEN, connect="finite")

@@ -18,12 +18,12 @@ from autopatcher.ephys import (
     fit_stored_sweep,
     read_readings,
 )
+from autopatcher.gui._file_kinds import is_session
 from autopatcher.gui._tasks import Progress
 from autopatcher.io.recordings import Sweep, read_recording
 
 PULSE_SUFFIXES = (".abf", ".h5", ".hdf5", ".nwb", ".dat")
 LOG_SUFFIXES = (".csv", ".tsv", ".txt")
-_DIARY_PATTERN = "*.sqlite"
 
 
 @dataclass(frozen=True)
@@ -42,10 +42,6 @@ class Pulses:
     sweeps: list[Sweep]
     fits: list[PulseFit]
     rate_known: bool
-
-
-def is_session(path: Path) -> bool:
-    return any(path.glob(_DIARY_PATTERN)) if path.is_dir() else path.match(_DIARY_PATTERN)
 
 
 def load(

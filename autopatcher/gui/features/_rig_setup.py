@@ -2,15 +2,14 @@
 
 from functools import partial
 
-from autopatcher.app import Config, Emulation, load_user_config
+from autopatcher.app import Config, Emulation
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import row, words
 from autopatcher.gui._window import MainWindow
 
 
 def install(window: MainWindow) -> None:
-    add = partial(window.add_action, "Rig")
-    window.menu("Rig").addSeparator()
+    add = partial(window.add_action, "Rig:devices")
     reconnect = add(
         "Reconnect",
         partial(_reconnect, window),
@@ -18,10 +17,13 @@ def install(window: MainWindow) -> None:
         tip="Open the devices that have failed again. Nothing moves, and the session goes on",
     )
     add(
-        "Rig set-up…", lambda: open_set_up(window), tip="Name the devices, check them, and commission the rig"
+        "Rig set-up…",
+        partial(_open_set_up, window),
+        tip="Name the devices, check them, and commission the rig",
     )
     emulation = window.practice.behind(window.station.config)
-    add(
+    window.add_action(
+        "Rig:practice",
         "Start an emulated rig",
         partial(_start_practice, window),
         why_not=lambda: "This is the emulated rig" if emulation else None,
@@ -29,16 +31,17 @@ def install(window: MainWindow) -> None:
     )
     if window.station.hardware is not None:
         _offer_beside_faults(window, CommandButton(reconnect))
+    if window.station.config.hardware.emulated:
+        window.banner.setText("SIMULATED RIG – the drivers talk to emulators, not to hardware")
     if emulation is not None:
+        window.tell("This is an emulated rig, to practise on. Work down the list Before patching.")
         _add_faults(window, emulation)
 
 
-def open_set_up(window: MainWindow, config: Config | None = None) -> None:
-    from autopatcher.gui.rig_setup import SetUpPanel
+def _open_set_up(window: MainWindow) -> None:
+    from autopatcher.gui.rig_setup import open_set_up
 
-    # The set-up saves all of its settings, and those of a simulator may not be the lab's own.
-    config = config or (load_user_config() if window.station.hardware is None else window.station.config)
-    window.show_tool("Rig set-up", partial(SetUpPanel, window, config), (980, 660))
+    open_set_up(window)
 
 
 def _reconnect(window: MainWindow) -> None:
@@ -49,8 +52,7 @@ def _reconnect(window: MainWindow) -> None:
 def _why_not_reconnect(window: MainWindow) -> str | None:
     if window.station.hardware is None:
         return "The simulator has no devices to reconnect"
-    busy = next((control for control in window.controller.pipettes if control.doing), None)
-    return f"{busy.pipette.name} is at work: pause it first" if busy else None
+    return window.controller.why_at_work()
 
 
 def _offer_beside_faults(window: MainWindow, button: CommandButton) -> None:
@@ -63,6 +65,9 @@ def _offer_beside_faults(window: MainWindow, button: CommandButton) -> None:
 
 def _start_practice(window: MainWindow) -> None:
     config = window.station.config
+    question = "This ends the session on the real rig, and opens an emulated one to practise on."
+    if not config.simulated and not window.ask.choose(question, "End the session"):
+        return
     # The lab's own limits, directions and sensor scale do not fit the emulated devices.
     window.restart(window.practice.start(Config(simulation=config.simulation)))
     if window.next_launch is None:
@@ -72,7 +77,7 @@ def _start_practice(window: MainWindow) -> None:
 def _add_faults(window: MainWindow, emulation: Emulation) -> None:
     for name in emulation.commands():
         window.add_action(
-            "Rig/Emulated devices",
+            "Rig:practice/Emulated devices",
             words(name),
             partial(lambda own: window.tell(emulation.command(own)), name),
         )

@@ -15,31 +15,29 @@ from autopatcher.app import (
     user_config_path,
 )
 from autopatcher.core import InputError
+from autopatcher.gui._configuring import apply_config
+from autopatcher.gui._file_kinds import SETTINGS_KINDS
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._widgets import row
 from autopatcher.gui._window import MainWindow
 
-_TOML, _JSON = "Settings (*.toml)", "Calibrations (*.json)"
-_NEED_RESTART = ("hardware", "files", "simulation")
+_JSON = "Calibrations (*.json)"
 
 
 def install(window: MainWindow) -> None:
-    add, ask, station = partial(window.add_action, "File"), window.ask, window.station
-    window.menu("File").addSeparator()
+    add, ask, station = partial(window.add_action, "File:settings"), window.ask, window.station
     add("Settings…", partial(_open, window), shortcut="Ctrl+,")
-    add("Load settings…", lambda: _load(window, ask.open_file("Load settings", _TOML)))
+    add("Load settings…", lambda: _load(window, ask.open_file("Load settings", SETTINGS_KINDS)))
     add("Save settings as…", partial(_save_settings, window))
     add(
         "Load calibrations…",
         lambda: _load_calibrations(window, ask.open_file("Load calibrations", _JSON)),
-        why_not=partial(_why_busy, window),
+        why_not=window.controller.why_at_work,
     )
 
     def save_calibrations() -> None:
         if path := ask.save_file("Save calibrations", _JSON, "calibrations.json"):
-            window.tasks.run(
-                "Saving", lambda *_: station.calibrations.save(path), lambda _: window.tell(f"Saved {path}")
-            )
+            window.write_file(path, station.calibrations.save)
 
     add("Save calibrations as…", save_calibrations)
     window.add_drop_handler(
@@ -50,30 +48,6 @@ def install(window: MainWindow) -> None:
         lambda path: path.suffix.lower() == ".json",
         partial(_load_calibrations, window),
     )
-
-
-def apply_config(window: MainWindow, config: Config, before: Config | None = None) -> None:
-    """Take on `config` as far as an open rig can, and save how it differs from `before` or those in use."""
-    if refusal := _why_busy(window):
-        raise InputError(refusal)
-    station = window.station
-    text = "The settings are saved and in use"
-    if later := [name for name in _NEED_RESTART if getattr(config, name) != getattr(station.config, name)]:
-        text += f". Those under {' and '.join(later)} apply after Save and restart"
-
-    def job(*_: object) -> None:
-        save_user_config(config, before or station.config)
-        try:
-            station.reconfigure(config)
-        except InputError as error:
-            raise InputError(f"The settings are saved, but not yet in use. {error}") from error
-
-    window.tasks.run("Saving the settings", job, lambda _: window.tell(text))
-
-
-def _why_busy(window: MainWindow) -> str | None:
-    busy = next((control for control in window.controller.pipettes if control.doing), None)
-    return f"{busy.pipette.name} is at work: pause it first" if busy else None
 
 
 def _open(window: MainWindow) -> "SettingsPanel":
@@ -91,14 +65,12 @@ def _load(window: MainWindow, source: Path | str | None) -> None:
 
 def _save_settings(window: MainWindow) -> None:
     config = window.station.config
-    if path := window.ask.save_file("Save settings", _TOML, "settings.toml"):
-        window.tasks.run(
-            "Saving", lambda *_: save_config(config, path), lambda _: window.tell(f"Saved {path}")
-        )
+    if path := window.ask.save_file("Save settings", SETTINGS_KINDS, "settings.toml"):
+        window.write_file(path, partial(save_config, config))
 
 
 def _load_calibrations(window: MainWindow, path: Path | None) -> None:
-    if refusal := _why_busy(window):
+    if refusal := window.controller.why_at_work():
         raise InputError(refusal)
     if path:
         window.tasks.run(
@@ -120,7 +92,7 @@ class SettingsPanel(QWidget):
         profiles.setMenu(menu)
         profiles.setAutoDefault(False)
         profiles.setToolTip("Fill in a shipped protocol; the rig's own settings stay")
-        button = partial(window.button, why_not=partial(_why_busy, window))
+        button = partial(window.button, why_not=window.controller.why_at_work)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.form, 1)
@@ -145,12 +117,7 @@ class SettingsPanel(QWidget):
         window.every(0.3, self._follow_station)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if self._edited() and not self._window.ask.choose(
-            "The changed settings are not saved.", "Discard them"
-        ):
-            if event:
-                event.ignore()
-        else:
+        if self._window.ask.to_discard(event, self._edited(), "The changed settings"):
             self._revert()
 
     def _edited(self) -> bool:

@@ -6,9 +6,9 @@ from PyQt5.QtWidgets import QComboBox
 
 from autopatcher.core import CancelToken, InputError, WallClock
 from autopatcher.gui._commands import CommandButton
+from autopatcher.gui._file_kinds import IMAGE_KINDS, is_image
 from autopatcher.gui._widgets import label, row
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._images import IMAGE_KINDS, is_image
 from autopatcher.gui.features._tissue import open_tissue
 
 _SPEEDS = (0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
@@ -18,7 +18,7 @@ def install(window: MainWindow) -> None:
     if (simulation := window.station.simulation) is None:
         return
     add, config, clock = (
-        partial(window.add_action, "Simulator"),
+        partial(window.add_action, "Simulator:slice"),
         window.station.config,
         window.station.rig.clock,
     )
@@ -71,7 +71,7 @@ def _add_helpers(window: MainWindow) -> None:
         window.tasks.when_done(located, lambda _: window.tell("The simulator has updated the tip"))
 
     show = window.add_action(
-        "Simulator",
+        "Simulator:help",
         "Show me a cell",
         partial(microscope.run, "Moving the stage", show_cell),
         shortcut="F4",
@@ -79,7 +79,7 @@ def _add_helpers(window: MainWindow) -> None:
         tip="Bring a good cell of the simulated slice to the middle of the picture",
     )
     window.add_action(
-        "Simulator", "Update the tip for me", locate_tip, why_not=lambda: window.pipette.why_not_move()
+        "Simulator:help", "Update the tip for me", locate_tip, why_not=lambda: window.pipette.why_not_move()
     )
     window.command_bar.insertWidget(0, CommandButton(show))
     if simulation.image is None or simulation.image.cells:

@@ -11,11 +11,11 @@ from PyQt5.QtWidgets import QGridLayout, QWidget
 from autopatcher.app.slides import read_channel, write_nucleoli
 from autopatcher.core import Image, InputError
 from autopatcher.gui._canvas import Canvas
+from autopatcher.gui._file_kinds import IMAGE_KINDS
 from autopatcher.gui._image_view import ImageView
 from autopatcher.gui._theme import RED
 from autopatcher.gui._widgets import NumberBox, Table, column, form, label, row
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._images import IMAGE_KINDS
 from autopatcher.gui.histology._jobs import Jobs
 from autopatcher.gui.histology._points import as_qimage
 from autopatcher.gui.histology._pyramid import as_bytes, grey_levels

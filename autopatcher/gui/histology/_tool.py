@@ -9,8 +9,9 @@ from PyQt5.QtWidgets import QGridLayout, QTabWidget, QWidget
 
 from autopatcher.app import sessions_folder
 from autopatcher.core import AutopatcherError
+from autopatcher.gui._drops import dropped_path
 from autopatcher.gui._widgets import label
-from autopatcher.gui._window import MainWindow, dropped_path
+from autopatcher.gui._window import MainWindow
 from autopatcher.gui.histology._agreement_panel import AgreementPanel
 from autopatcher.gui.histology._classify_panel import ClassifyPanel
 from autopatcher.gui.histology._depth_panel import DepthPanel

@@ -48,12 +48,8 @@ class ProtocolEditor(QWidget):
         window.every(0.2, self._refresh, while_visible=self)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if not self._edited() or self._window.ask.choose(
-            "The changed protocols are not saved.", "Discard them"
-        ):
+        if self._window.ask.to_discard(event, self._edited(), "The changed protocols"):
             self._revert()
-        elif event:
-            event.ignore()
 
     def _in_use(self) -> dict[str, RecordingProtocol]:
         return self._window.station.config.patching.recording.protocols()

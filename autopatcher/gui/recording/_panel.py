@@ -37,7 +37,9 @@ class RecordPanel(QWidget):
         self.protocol.setMinimumContentsLength(12)
         self.leaving.addItems(list(_LEAVING.values()))
         self.leaving.activated.connect(self._choose_leaving)
-        self.leaving.setToolTip("For this session. The lasting choice is the setting patching.harvest.mode")
+        self.leaving.setToolTip(
+            "For this session. To keep the choice, search File > Settings for harvest mode"
+        )
         self._lay_out()
         window.every(0.2, self._refresh, while_visible=self)
         window.every(0.5, self._warn_of_unsaved)
@@ -91,9 +93,9 @@ class RecordPanel(QWidget):
 
     def _why_not_expel(self) -> str | None:
         control = self._window.pipette
-        if control.doing:
-            return f"Busy: {control.doing.lower()}"
-        return None if control.pipette.holds_sample else "The pipette holds no harvest"
+        return control.why_busy() or (
+            None if control.pipette.holds_sample else "The pipette holds no harvest"
+        )
 
     def _choose_leaving(self, index: int) -> None:
         self._desk.leaving = list(_LEAVING)[index]
@@ -151,6 +153,6 @@ def _health(progress: RecordingProgress | None) -> str:
 
 def _state(progress: RecordingProgress | None) -> str:
     if progress is None:
-        return "Nothing has been recorded yet"
+        return "Nothing is recorded yet. In whole cell, the sweeps appear here"
     count = len(progress.sweeps)
     return f"{progress.path.name}: {count} sweep{'' if count == 1 else 's'}, {progress.ended or 'recording'}"

@@ -14,13 +14,13 @@ from autopatcher.gui._widgets import NumberBox, column, form, label, row
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.results._diaries import opened
 
-TITLE = "Slice details"
+DETAILS_TITLE = "Slice details"
 _NEW_WITH_EACH_SLICE = {"slice_name": "", "slice_notes": ""}
 _FIRST_OF_THE_SLICE = "structure__layer"
 
 
 def show_details(window: MainWindow, folder: Path) -> None:
-    window.show_tool(TITLE, lambda: DetailsForm(window), (780, 500)).show_session(folder)
+    window.show_tool(DETAILS_TITLE, lambda: DetailsForm(window), (780, 500)).show_session(folder)
 
 
 def _editor(name: str, field: FieldInfo) -> QComboBox | QLineEdit:
@@ -74,8 +74,7 @@ class DetailsForm(QWidget):
         self._show(max(len(self._slices) - 1, 0))
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if event and not self._may_discard():
-            event.ignore()
+        self._may_discard(event)
 
     def _typed(self) -> tuple[dict[str, str], float]:
         texts = {
@@ -85,9 +84,9 @@ class DetailsForm(QWidget):
         self.first_attempt.interpretText()
         return texts, self.first_attempt.value()
 
-    def _may_discard(self) -> bool:
+    def _may_discard(self, closing: QCloseEvent | None = None) -> bool:
         edited = self._as_shown not in (None, self._typed())
-        if edited and not self._window.ask.choose("The slice details were not saved.", "Discard them"):
+        if not self._window.ask.to_discard(closing, edited, "The slice details"):
             return False
         self._as_shown = None
         return True
@@ -122,7 +121,7 @@ class DetailsForm(QWidget):
 
     def _save(self) -> None:
         window, folder, (texts, first) = self._window, self._folder, self._typed()
-        details = validate_settings(SliceDetails, texts, TITLE)
+        details = validate_settings(SliceDetails, texts, DETAILS_TITLE)
         known = self._slices[self._shown_index].id if self._shown_index < len(self._slices) else None
 
         def write(*_: object) -> int:
@@ -131,7 +130,7 @@ class DetailsForm(QWidget):
 
         def saved(slice_id: int) -> None:
             self._as_shown = self._saving = None
-            window.tools[TITLE].close()
+            window.tools[DETAILS_TITLE].close()
             window.tell(f"Saved the details of slice {slice_id}")
 
         self._saving = window.tasks.run("", write, saved)

@@ -9,10 +9,10 @@ from PyQt5.QtWidgets import QSplitter, QVBoxLayout, QWidget
 from autopatcher.app import sessions_folder
 from autopatcher.core import AutopatcherError, CancelToken
 from autopatcher.diary import AttemptRecord
+from autopatcher.gui._file_kinds import is_session
 from autopatcher.gui._tasks import Progress
 from autopatcher.gui._widgets import Table, column, label, quantity, resistance, row, words
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.features._replay_sources import is_session
 from autopatcher.gui.results._details import show_details
 from autopatcher.gui.results._diaries import EXPORTS, export, opened
 from autopatcher.gui.results._sweeps import browse_session
@@ -60,7 +60,18 @@ class SessionBrowser(QWidget):
         self._window = window
         self._listed: list[_Listed] = []
         self.days = Table("Session", "Rig", "Attempts", "Successes")
-        self.attempts = Table("#", "Outcome", "Seal", "Access", "Depth", "Layer", "Tube", "Why", "Note")
+        self.attempts = Table(
+            "#",
+            "Outcome",
+            "Seal",
+            "Access",
+            "Depth",
+            "Layer",
+            "Tube",
+            "Why",
+            "Note",
+            empty="No attempt was made",
+        )
         self._place, self.problem = label(role="muted"), label(role="warning", wrap=True)
         button = partial(window.button, why_not=self._why_not)
         exports = [button(f"{title}…", partial(self._export, kind)) for kind, (title, *_) in EXPORTS.items()]

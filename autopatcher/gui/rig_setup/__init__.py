@@ -1,5 +1,5 @@
 """The rig set-up window."""
 
-from autopatcher.gui.rig_setup._panel import SetUpPanel
+from autopatcher.gui.rig_setup._panel import open_set_up
 
-__all__ = ["SetUpPanel"]
+__all__ = ["open_set_up"]

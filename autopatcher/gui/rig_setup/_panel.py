@@ -8,19 +8,25 @@ from pathlib import Path
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QTabWidget, QVBoxLayout, QWidget
 
-from autopatcher.app import Config, load_config, user_config_path
+from autopatcher.app import Config, load_config, load_user_config, user_config_path
 from autopatcher.app.commissioning import Commissioning, Step, WaitingOperator, list_connections
 from autopatcher.core import CancelToken, InputError
+from autopatcher.gui._file_kinds import SETTINGS_KINDS
 from autopatcher.gui._settings_form import SettingsForm
 from autopatcher.gui._widgets import Table, column, label, row
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.rig_setup._views import CheckList, QuestionBox
 
-_TOML = "Settings (*.toml)"
 _EXAMPLE = "szeged-rig"
 _RELEASE = (
     "The checks need the devices to themselves. This session ends, and the set-up goes on over the simulator."
 )
+
+
+def open_set_up(window: MainWindow, config: Config | None = None) -> None:
+    # The set-up saves all of its settings, and those of a simulator may not be the lab's own.
+    config = config or (load_user_config() if window.station.hardware is None else window.station.config)
+    window.show_tool("Rig set-up", partial(SetUpPanel, window, config), (980, 660))
 
 
 class SetUpPanel(QWidget):
@@ -33,7 +39,10 @@ class SetUpPanel(QWidget):
         self._operator = WaitingOperator()
         self.form = SettingsForm(config.hardware, partial(window.ask.open_file, "Choose a file"))
         self.found = label(role="muted", wrap=True)
-        self.steps, self.question = Table("Guided step"), QuestionBox(self._operator, window.refuse)
+        self.steps, self.question = (
+            Table("Guided step", empty="The simulator needs none: name a rig under Devices"),
+            QuestionBox(self._operator, window.refuse),
+        )
         self._results, self._state, self._seen = CheckList(), label(wrap=True), label(role="muted", wrap=True)
         button = partial(window.button, why_not=lambda: "A check is running" if self._job else None)
         self.tabs = QTabWidget()
@@ -54,18 +63,15 @@ class SetUpPanel(QWidget):
         window.every(0.1, self._refresh)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        unsaved = "The rig's changed settings are not saved."
-        if self._edited() and not self._window.ask.choose(unsaved, "Close anyway"):
-            if event:
-                event.ignore()
-        elif self._job is not None:
+        if self._window.ask.to_discard(event, self._edited(), "The rig's changed settings") and self._job:
             self._window.controller.microscope.cancel()
 
     def _devices_page(self, button: Callable[..., QWidget]) -> QWidget:
         ask = self._window.ask
         actions = row(
             button(
-                "Load a rig's settings…", lambda: self._load(ask.open_file("Load a rig's settings", _TOML))
+                "Load a rig's settings…",
+                lambda: self._load(ask.open_file("Load a rig's settings", SETTINGS_KINDS)),
             ),
             button("Start from the example rig", partial(self._load, _EXAMPLE)),
             button("Find ports and boards", self._find),
@@ -177,15 +183,11 @@ class SetUpPanel(QWidget):
 
     def _save_report(self) -> None:
         if path := self._window.ask.save_file("Save the report", "Text (*.txt)", "rig-report.txt"):
-            self._window.tasks.run(
-                "Saving",
-                lambda *_: self.commissioning.write_report(path),
-                lambda _: self._window.tell(f"Saved {path}"),
-            )
+            self._window.write_file(path, self.commissioning.write_report)
 
     def _save_as(self) -> None:
         self._config()
-        if path := self._window.ask.save_file("Save the rig's settings", _TOML, "rig.toml"):
+        if path := self._window.ask.save_file("Save the rig's settings", SETTINGS_KINDS, "rig.toml"):
             self._save(path)
             self._window.tell(f"Saved {path}")
 

@@ -19,12 +19,7 @@ _FEWEST_SIGHTINGS = 5
 _WORST_ERROR_UM = 3.0
 
 
-def install(window: MainWindow) -> None:
-    if window.controller.pipettes:
-        window.add_action("Rig", f"{_TITLE}…", partial(open_calibration, window))
-
-
-def open_calibration(window: MainWindow) -> None:
+def open_click_calibration(window: MainWindow) -> None:
     window.show_tool(_TITLE, partial(CalibrationPanel, window), (390, 480))
 
 
@@ -36,7 +31,10 @@ class CalibrationPanel(QWidget):
         self._moves = 0
         self._fit: CalibrationFit | None = None
         self._problem: str | None = None
-        self.table, self.verdict = Table("Motors", "Error"), label(wrap=True)
+        self.table, self.verdict = (
+            Table("Motors", "Error", empty="Click the tip in the live picture"),
+            label(wrap=True),
+        )
         self._step = NumberBox(30, 10, 100, "µm")
         self._along = QCheckBox("Motor axis X runs along the pipette")
         self._along.setChecked(True)
