@@ -5,11 +5,12 @@ from pathlib import Path
 
 from pydantic import Field
 
-from autopatcher.core import InputError, Settings, atomic_write, validate_settings
-from autopatcher.io import read_text
+from autopatcher.core import InputError, Settings, validate_settings
+from autopatcher.io import read_json, require_format_version, write_text
 from autopatcher.rig import CameraCalibration, CleanerPositions, PipetteCalibration, Rig, TubePositions
 
 _FORMAT_VERSION = 1
+_MAX_BYTES = 16 * 2**20
 
 
 class ObjectiveCalibration(Settings):
@@ -55,18 +56,12 @@ class Calibrations(Settings):
         return json.dumps({"format_version": _FORMAT_VERSION, **self.model_dump(mode="json")}, indent=1)
 
     def save(self, path: Path) -> None:
-        with atomic_write(path) as scratch:
-            scratch.write_text(self.to_json(), encoding="utf-8")
+        write_text(path, self.to_json())
 
 
 def load_calibrations(path: Path) -> Calibrations:
-    try:
-        values = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is not a calibrations file: {error}") from None
-    version = values.pop("format_version", None) if isinstance(values, dict) else None
-    if version != _FORMAT_VERSION:
-        raise InputError(
-            f"{path} is not a calibrations file of format_version {_FORMAT_VERSION} (it has {version!r})"
-        )
+    values = read_json(path, max_bytes=_MAX_BYTES)
+    if not isinstance(values, dict) or "format" in values:
+        raise InputError(f"{path} does not hold a rig's calibrations")
+    require_format_version(values.pop("format_version", None), _FORMAT_VERSION, path)
     return validate_settings(Calibrations, values, str(path))

@@ -1,29 +1,20 @@
 """The settings file: its schema, and reading and writing it as TOML."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import tomlkit
 from pydantic import BaseModel, Field, field_validator, model_validator
-from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Table
 
 from autopatcher.app._hardware_settings import HardwareSettings
 from autopatcher.app._remote_detection import RemoteSettings
-from autopatcher.core import (
-    InputError,
-    Settings,
-    allowed_range,
-    atomic_write,
-    bundled_path,
-    validate_settings,
-)
+from autopatcher.core import InputError, Settings, allowed_range, bundled_path, validate_settings
 from autopatcher.ephys import DetectionSettings
 from autopatcher.ephys.cell_types import CellTypeSettings
 from autopatcher.ephys.features import FeatureSettings
-from autopatcher.io import read_text
+from autopatcher.io import parse_toml, read_text, require_format_version, write_text
 from autopatcher.patching import PatchSettings
 from autopatcher.rig import RigSettings, SafetyError
 from autopatcher.sim import SimulationSettings
@@ -31,7 +22,6 @@ from autopatcher.vision.cells import DetectorSettings
 
 _FORMAT_VERSION = 1
 _LONGEST_LINE = 60
-_WINDOWS_PATH = re.compile(r'(?<=[=\s\[,])"(?:[A-Za-z]:|\\)\\(?!\\)[^"\n]*"')
 
 
 class FileSettings(Settings):
@@ -138,21 +128,9 @@ def load_config(source: Path | str | None = None) -> Config:
 
 
 def parse_config(text: str, source: str) -> Config:
-    try:
-        values = tomlkit.parse(_WINDOWS_PATH.sub(_escaped, text)).unwrap()
-    except TOMLKitError as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
-    version = values.pop("format_version", _FORMAT_VERSION)
-    if version != _FORMAT_VERSION:
-        raise InputError(
-            f"{source} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}. Update it"
-        )
+    values = parse_toml(text, source)
+    require_format_version(values.pop("format_version", _FORMAT_VERSION), _FORMAT_VERSION, source)
     return Config().changed(values, source)
-
-
-def _escaped(path: re.Match[str]) -> str:
-    r"""People paste "C:\temp\new" as it is, which TOML would read as a tab and a line break."""
-    return path[0].replace("\\", "\\\\")
 
 
 def config_to_toml(config: Config) -> str:
@@ -164,8 +142,7 @@ def config_to_toml(config: Config) -> str:
 
 
 def save_config(config: Config, path: Path) -> None:
-    with atomic_write(path) as scratch:
-        scratch.write_text(config_to_toml(config), encoding="utf-8")
+    write_text(path, config_to_toml(config))
 
 
 def _fill(table: Table | tomlkit.TOMLDocument, model: BaseModel) -> None:

@@ -7,17 +7,18 @@ from typing import Any
 from pydantic import ValidationError
 
 from autopatcher.core import InputError, atomic_write
-from autopatcher.io._text import read_text
+from autopatcher.io._text import MAX_TEXT_BYTES, read_text
 
 
-def read_json(path: Path) -> Any:
+def read_json(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> Any:
     try:
-        return json.loads(read_text(path))
+        return json.loads(read_text(path, max_bytes=max_bytes))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
 
 
 def write_text(path: Path, text: str) -> None:
+    """As UTF-8, whole or not at all."""
     with atomic_write(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 

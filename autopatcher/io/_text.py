@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from autopatcher.core import InputError
@@ -23,6 +24,7 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
+_OFFICE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -46,9 +48,15 @@ def read_text(path: Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     for a file that is missing, unreadable, binary or larger than `max_bytes`.
     """
     path = Path(path)
+    too_large = InputError(f"{path} is too large for this kind of file: the limit is {max_bytes:,} bytes")
+    with suppress(OSError):  # Reading it gives the cause.
+        if path.stat().st_size > max_bytes:
+            raise too_large
     raw = read_bytes(path, limit=max_bytes + 1)
-    if len(raw) > max_bytes:
-        raise InputError(f"{path} is too large for a text file: the limit is {max_bytes:,} bytes")
+    if len(raw) > max_bytes:  # A pipe has no size.
+        raise too_large
+    if raw.startswith(_OFFICE_SIGNATURES):
+        raise InputError(f"{path} is not a text file but a workbook or an archive: save the table as CSV")
     # DOS ends a file with Ctrl-Z, and a crash can leave it padded with zeros.
     text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a\x00")
     if _CONTROL.search(text) or (not text and raw.startswith(b"\x00\x00\x00")):

@@ -44,7 +44,14 @@ def test_a_bad_value_is_refused_with_its_name_and_range(setting, kind):
         ("[patching.hunt]\nspeed_um = 2", "did you mean speed_um_s"),
         ("[patching.seal]\nsuction = [{mbar = 20}]", r"patching.seal.suction\[0\].mbar is 20 .* -150 to 0"),
         ("[patching.hunt\n", "not valid TOML.*line 1"),
-        ("format_version = 2", "format_version 2"),
+        ("format_version = 2", "format_version 2.*Update"),
+        ("[patching.hunt]\nspeed_um_s = 2,5", "line 2.*speed_um_s = 2,5. Write decimals with a point"),
+        ("[patching.hunt]\nspeed_um_s = 2 µm/s", "Write the number alone"),
+        ("[hardware]\nemulated = True", "in small letters"),
+        ("[files]\nsessions = \u201cD:/data\u201d", "straight quotes"),
+        ("[files]\nsessions = D:/data", "paths in quotes"),
+        ("[files]\n[Files]", "files twice"),
+        pytest.param("#" * 2**21, "too large", id="huge"),
         ("[patching.clean]\npressure_mbar = 1500", "patching.clean.pressure_mbar is 1500 .* -650 to 1000"),
         ("[patching.bath]\nmin_mohm = 20", "below max_mohm"),
     ],
@@ -52,6 +59,10 @@ def test_a_bad_value_is_refused_with_its_name_and_range(setting, kind):
 def test_mistakes_are_named(text, message):
     with pytest.raises(InputError, match=message):
         parse_config(text, "lab.toml")
+
+
+def test_names_may_be_in_any_letter_case():
+    assert parse_config("[Patching.HUNT]\nSpeed_um_s = 3", "f").patching.hunt.speed_um_s == 3
 
 
 @pytest.mark.parametrize("name", profile_names())
@@ -79,6 +90,11 @@ def test_a_file_from_notepad_reads_the_same(tmp_path, encoding):
         (r'"\\server\Users\rig"', r"\\server\Users\rig"),
         (r'"\\\\server\\rig"', r"\\server\rig"),
         ('"D:\\data\\"', "D:\\data\\"),
+        (r'"data\new"', r"data\new"),
+        (r'"..\rig #2\today"', r"..\rig #2\today"),
+        (r'"C:\\Jos\u00e9"', r"C:\José"),
+        ("'a = \"b\\c\"'", r'a = "b\c"'),
+        (r'"say \"hi\""', 'say "hi"'),
     ],
 )
 def test_a_windows_path_means_what_it_says(written, meant):

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io import read_json, write_text
+from autopatcher.io import read_json, require_format_version, write_text
 from autopatcher.io.cells._scale import FARTHEST_UM, known_pixel_size
 from autopatcher.io.labels import LabelSet
 
@@ -55,10 +55,8 @@ def read_geojson(path: Path, pixel_size_um: float | None = None) -> Annotations:
     own = content.get("autopatcher") if isinstance(content, dict) else None
     outlines, points, classes = [], [], []
     try:
-        if own and (version := own["format_version"]) != _FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}."
-            )
+        if own:
+            require_format_version(own.get("format_version"), _FORMAT_VERSION, path)
         scale = known_pixel_size(
             own["pixel_size_um"] if own and pixel_size_um is None else pixel_size_um, path
         )

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from autopatcher.core import InputError, point
-from autopatcher.io.images._stack import SIMULATED_MARK, ImageStack, check_size, to_grey
+from autopatcher.io._pixels import SIMULATED_MARK, check_size, to_grey
+from autopatcher.io.images._stack import ImageStack
 
 if TYPE_CHECKING:
     from PIL.ImageFile import ImageFile

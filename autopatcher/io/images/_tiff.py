@@ -1,24 +1,17 @@
 """The pixels of plain, ImageJ, OME and Micro-Manager TIFF files."""
 
-import logging
-import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io.images._stack import ImageStack, check_size, to_grey
-from autopatcher.io.images._tiff_scale import with_scale
+from autopatcher.io._pixels import check_size, to_grey
+from autopatcher.io._tiff_checks import refuse_losses, tiff_complaints
+from autopatcher.io._tiff_scale import read_scale
+from autopatcher.io.images._stack import ImageStack
 
 _AXIS_NAMES = {"Z": "planes", "T": "time points", "C": "channels", "R": "positions"}
-_SIGN_OF_LOSS = re.compile(
-    r"invalid (page offset|offset to)|corrupted (file|tag list)|missing (data|files)|series failed to read",
-    re.I,
-)
 
 
 def read_tiff(path: Path, *, alone: bool) -> ImageStack:
@@ -35,30 +28,7 @@ def read_tiff(path: Path, *, alone: bool) -> ImageStack:
         refuse_losses(path, complaints)
         check_size(path, (sum(part.size for part in series),), series[0].dtype.itemsize)
         parts = [_grey_planes(path, part) for part in series]
-        return with_scale(parts[0] if len(parts) == 1 else np.concatenate(parts), tiff)
-
-
-@contextmanager
-def tiff_complaints() -> Iterator[list[str]]:
-    """Collect what tifffile logs on this thread, in place of printing it."""
-    thread, messages = threading.get_ident(), []
-
-    def collect(record: logging.LogRecord) -> bool:
-        if record.thread == thread:
-            messages.append(record.getMessage())
-        return record.thread != thread
-
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(collect)
-    try:
-        yield messages
-    finally:
-        logger.removeFilter(collect)
-
-
-def refuse_losses(path: Path, complaints: list[str]) -> None:
-    if losses := [text for text in complaints if _SIGN_OF_LOSS.search(text)]:
-        raise InputError(f"{path} is damaged or cut short: {losses[0].rpartition('> ')[2]}")
+        return ImageStack(parts[0] if len(parts) == 1 else np.concatenate(parts), *read_scale(tiff))
 
 
 def _is_whole_micro_manager_stack(tiff: Any) -> bool:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from autopatcher.core import InputError, atomic_write
-from autopatcher.io.images._stack import DOWNWARD_MARK, SIMULATED_MARK, ImageStack
+from autopatcher.io._pixels import SIMULATED_MARK
+from autopatcher.io._tiff_scale import DOWNWARD_MARK
+from autopatcher.io.images._stack import ImageStack
 
 _OME_TYPES = {"uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"}
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from autopatcher.core import ClampMode, InputError, atomic_write
+from autopatcher.io._versions import require_format_version
 from autopatcher.io.recordings._model import Recording, Series, SeriesInfo, Sweep
 
 _FORMAT = "autopatcher-recording"
@@ -98,8 +99,7 @@ def is_native(file: Any) -> bool:
 
 
 def native_series(path: Path, file: Any) -> list[Series]:
-    if (version := int(file.attrs["format_version"])) > _VERSION:
-        raise InputError(f"{path} has recording format {version}: update Autopatcher to read it")
+    require_format_version(int(file.attrs["format_version"]), _VERSION, path)
     groups = [file["sweeps"][name] for name in sorted(file["sweeps"], key=int)]
 
     def load() -> Recording:

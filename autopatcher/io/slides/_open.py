@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from autopatcher.core import Image
+from autopatcher.io._pixels import decoding
+from autopatcher.io._tiff_checks import is_tiff, refuse_losses, tiff_complaints
 from autopatcher.io.images import IMAGE_SUFFIXES, read_stack
-from autopatcher.io.images._read import TIFF_SIGNATURES
-from autopatcher.io.images._tiff import refuse_losses, tiff_complaints
-from autopatcher.io.slides._slide import Slide, decoding
+from autopatcher.io.slides._slide import Slide
 from autopatcher.io.slides._tiff import TiffSlide
 
 SLIDE_SUFFIXES = (".ndpi", ".svs", ".scn", ".mrxs", ".bif", ".btf", *IMAGE_SUFFIXES)
@@ -24,12 +24,11 @@ def open_slide(path: Path) -> Slide:
     with decoding(path):
         import openslide
 
-        with path.open("rb") as file:
-            is_tiff = file.read(4) in TIFF_SIGNATURES
+        in_tiff = is_tiff(path)
         vendor = openslide.OpenSlide.detect_format(path)
         if vendor in (None, "generic-tiff"):
-            return (_open_tiff(path) if is_tiff else None) or _PlainSlide(path)
-        if vendor == "hamamatsu" and is_tiff and (stack := _open_tiff(path)):
+            return (_open_tiff(path) if in_tiff else None) or _PlainSlide(path)
+        if vendor == "hamamatsu" and in_tiff and (stack := _open_tiff(path)):
             # OpenSlide shows only one plane of a focus stack.
             if stack.planes > 1:
                 return stack

@@ -2,15 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io.images._stack import check_size, to_grey
+from autopatcher.io._pixels import check_size, decoding, to_grey
 
 MAX_SIDE_PX = 1_000_000
 _OVERVIEW_BLOCK_PX = 2048
@@ -21,19 +20,6 @@ class Level(NamedTuple):
     height_px: int
     downsample: float
     """Pixels of level 0 in one of this level's."""
-
-
-@contextmanager
-def decoding(path: Path) -> Iterator[None]:
-    """Given broken bytes, the decoders raise nearly every kind of exception."""
-    try:
-        yield
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}") from error
-    except Exception as error:
-        raise InputError(f"{path} is damaged or cut short: {error}") from error
 
 
 class Slide(ABC):

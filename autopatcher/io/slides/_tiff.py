@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io.images._stack import check_size
-from autopatcher.io.images._tiff_scale import with_scale
+from autopatcher.io._pixels import check_size
+from autopatcher.io._tiff_scale import read_scale
 from autopatcher.io.slides._slide import Slide
 
 _CACHE_BYTES = 128 * 1024**2
@@ -32,7 +32,7 @@ class TiffSlide(Slide):
         if not self.is_rgb and any(page.extrasamples):
             self._samples -= 1  # alpha
         self.channels = self._samples * len(self._pages[0][0])
-        scale = with_scale(np.zeros((1, 1, 1)), tiff)
+        scale = read_scale(tiff)
         self.pixel_size_um, self.z_step_um = scale.pixel_size_um, scale.z_step_um
         if tiff.is_ndpi and self.planes > 1:
             first, second = (

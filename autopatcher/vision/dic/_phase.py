@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from autopatcher.core import CancelToken, Image, InputError, Settings, atomic_write, validate_settings
-from autopatcher.io import read_text
+from autopatcher.core import CancelToken, Image, InputError, Settings, validate_settings
+from autopatcher.io import read_json, require_format_version, write_text
 from autopatcher.vision.dic._background import brightness
 from autopatcher.vision.dic._beads import BeadFit, find_beads
 from autopatcher.vision.dic._model import Plane, Progress, as_plane, sample_planes
@@ -55,22 +55,15 @@ class PhaseCalibration(Settings):
         return self.beads.wavelength_nm / 1000 / (2 * math.pi * index_difference)
 
     def save(self, path: Path) -> None:
-        content = {"format": _FORMAT, "version": _VERSION, **self.model_dump()}
-        with atomic_write(path) as scratch:
-            scratch.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+        content = {"format": _FORMAT, "format_version": _VERSION, **self.model_dump()}
+        write_text(path, json.dumps(content, indent=2) + "\n")
 
     @classmethod
     def load(cls, path: Path) -> "PhaseCalibration":
-        try:
-            content = json.loads(read_text(path, max_bytes=_MAX_FILE_BYTES))
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not a phase calibration: its JSON is broken ({error})") from None
+        content = read_json(path, max_bytes=_MAX_FILE_BYTES)
         if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
             raise InputError(f"{path} is not a phase calibration")
-        if (version := str(content.pop("version", None))) != str(_VERSION):
-            raise InputError(
-                f"{path} has format version {version}, but this program reads version {_VERSION}"
-            )
+        require_format_version(content.pop("format_version", None), _VERSION, path)
         return validate_settings(cls, content, str(path))
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from autopatcher.core import InputError
-from autopatcher.io.images import ImageStack, _stack, read_stack, write_stack
+from autopatcher.io.images import ImageStack, read_stack, write_stack
 
 DEEP = np.random.default_rng(0).integers(0, 4096, (3, 20, 30), dtype=np.uint16)
 GREY = (DEEP[0] >> 4).astype(np.uint8)
@@ -182,6 +182,28 @@ def test_a_folder_is_read_in_natural_order(tmp_path):
         read_stack(tmp_path)
 
 
+@pytest.mark.parametrize("stray", [DEEP[:1, :5], DEEP], ids=["overview", "stack"])
+def test_a_stray_image_among_the_planes_is_left_out_with_a_warning(tmp_path, caplog, stray):
+    for number, plane in enumerate(DEEP):
+        write_stack(tmp_path / f"z{number}.png", ImageStack(plane[None]))
+    write_stack(tmp_path / "all 10x.tif", ImageStack(stray))
+    np.testing.assert_array_equal(read_stack(tmp_path).pixels, DEEP)
+    assert "Left out" in caplog.text and "all 10x.tif" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "name", ["img_channel00{}_position000_time000000000_z00{}.tif", "img_000000000_GFP{}_00{}.tif"]
+)
+def test_micro_managers_channels_are_not_taken_for_planes(tmp_path, name):
+    for channel in range(2):
+        for number, plane in enumerate(DEEP):
+            tifffile.imwrite(tmp_path / name.format(channel, number), plane)
+        if not channel:
+            np.testing.assert_array_equal(read_stack(tmp_path).pixels, DEEP)
+    with pytest.raises(InputError, match="differ in channel and z"):
+        read_stack(tmp_path)
+
+
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -202,7 +224,7 @@ def test_other_input_is_refused_by_name(tmp_path, make, cause):
 @pytest.mark.parametrize("name", ["a.png", "a.tif"])
 def test_the_size_limit_is_stated(tmp_path, monkeypatch, name):
     write_stack(tmp_path / name, ImageStack(DEEP[:1]))
-    monkeypatch.setattr(_stack, "MAX_BYTES", 1000)
+    monkeypatch.setattr("autopatcher.io._pixels.MAX_BYTES", 1000)
     with pytest.raises(InputError, match=r"too large.*limit"):
         read_stack(tmp_path / name)
 

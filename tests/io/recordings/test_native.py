@@ -45,7 +45,7 @@ def test_a_newer_format_is_refused(tmp_path):
     write_recording(path := tmp_path / "a.h5", SAMPLE)
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format 2"):
+    with pytest.raises(InputError, match="format_version 2"):
         read_recording(path)
 
 

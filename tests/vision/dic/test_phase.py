@@ -77,7 +77,11 @@ def test_format_version_1_still_measures():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"version": 2}, "version 2"), ({"format": "x"}, "not a phase"), ({"rad_per_um": -1}, "rad_per_um")],
+    [
+        ({"format_version": 2}, "version 2"),
+        ({"format": "x"}, "not a phase"),
+        ({"rad_per_um": -1}, "rad_per_um"),
+    ],
 )
 def test_a_bad_file_is_named(tmp_path, change, message):
     (path := tmp_path / "bad.json").write_text(json.dumps(json.loads(VERSION_1.read_text("utf-8")) | change))

@@ -1,11 +1,12 @@
 """Pixel size, focus step and position, from wherever a TIFF's writer put them."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from autopatcher.core import Image, Point
-from autopatcher.io.images._stack import DOWNWARD_MARK, SIMULATED_MARK, ImageStack
+from autopatcher.core import Point
+from autopatcher.io._pixels import SIMULATED_MARK
 
+DOWNWARD_MARK = "Planes go downwards"  # OME allows only a positive step
 _UM_PER_UNIT = {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6} | dict.fromkeys(
     ("um", "µm", "\u03bcm", "\\u00b5m", "micron", "microns", "micrometer", "micrometre"), 1.0
 )
@@ -14,12 +15,20 @@ _UM_PER_RESOLUTION_UNIT = {2: 25_400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 _COARSEST_PIXEL_UM = 5.0
 
 
-def with_scale(pixels: Image, tiff: Any) -> ImageStack:
+class Scale(NamedTuple):
+    """As the fields of an `ImageStack`."""
+
+    pixel_size_um: float | None
+    z_step_um: float | None
+    origin_um: Point | None
+    simulated: bool
+
+
+def read_scale(tiff: Any) -> Scale:
     """Each value comes from the most specific source that states it."""
     ome = _ome(tiff)
     sources = (ome, _micro_manager(tiff), _imagej(tiff), _resolution_tags(tiff))
-    return ImageStack(
-        pixels,
+    return Scale(
         pixel_size_um=next((size for found in sources if (size := found.get("size")) and size > 0), None),
         z_step_um=next((step for found in sources if (step := found.get("step"))), None),
         origin_um=ome.get("origin"),
