@@ -23,22 +23,6 @@ ShearOption = Annotated[
 TIFF = (".tif", ".tiff")
 
 
-def check_output(flag: str, out: Path, suffixes: tuple[str, ...], *others: Path) -> None:
-    """Before the work, and so that no other file of this command is lost."""
-    if out.suffix.lower() not in suffixes or out.is_dir():
-        raise InputError(f"{flag} is {out} but must name a {suffixes[0]} file")
-    for other in others:
-        if out.resolve() == other.resolve() or (out.exists() and out.resolve().parent == other.resolve()):
-            raise InputError(
-                f"{flag} would overwrite {out}, which this command also uses: choose another name"
-            )
-
-
-def check_pixel_size(pixel_size_um: float | None) -> None:
-    if pixel_size_um is not None and not 1e-3 <= pixel_size_um <= 100:
-        raise InputError(f"--pixel-size is {pixel_size_um:g} but must be from 0.001 to 100 µm")
-
-
 @contextmanager
 def working_on(path: Path, planes: int) -> Iterator[Callable[[float], None]]:
     """Gives a callback that tells of each finished plane of a stack, and puts `path` into a refusal."""

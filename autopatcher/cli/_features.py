@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from autopatcher.cli._analysis import TemperatureOption, settings_for
+from autopatcher.cli._options import SeriesOption
 from autopatcher.cli._output import ConfigOption, JsonFlag, print_json, print_table, progress
-from autopatcher.cli._series import SeriesOption
 from autopatcher.core import InputError
 
 if TYPE_CHECKING:

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from autopatcher.cli._histology_layers import COMMANDS
-from autopatcher.cli._options import PixelSizeOption
+from autopatcher.cli._checks import check_outputs
+from autopatcher.cli._histology_agreement import agreement
+from autopatcher.cli._histology_layers import clusters, layers
+from autopatcher.cli._options import PixelSizeOption, ZStepOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
 from autopatcher.core import AutopatcherError, Cancelled, CancelToken, InputError, validate_settings
 
@@ -79,7 +81,7 @@ def depth(
     path: _Slide,
     out: _Out,
     pixel_size: PixelSizeOption = None,
-    z_step: Annotated[float | None, typer.Option(help="µm between planes; overrides the file's own.")] = None,
+    z_step: ZStepOption = None,
     stain: _Stain = None,
     settings: _Settings = None,
     channel: _Channel = None,
@@ -129,7 +131,7 @@ def fit(
         print_table(scores)
 
 
-for command in COMMANDS:
+for command in (layers, clusters, agreement):
     histology.command()(command)
 
 
@@ -152,14 +154,6 @@ def _on_cluster(job: "SlideJob", *values: Any) -> "SlideJob":
     given = dict(zip(names, values, strict=True))
     source = "--scheduler, --tls-ca, --tls-cert, --tls-key, --time-limit"
     return replace(job, compute=validate_settings(ComputeSettings, given, source))
-
-
-def check_outputs(inputs: list[Path], *outputs: Path | None) -> None:
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, outputs):
-        if path.is_dir() or path.resolve() in taken:
-            raise InputError(f"Cannot write {path}: it is a folder, an input or another output.")
-        taken.add(path.resolve())
 
 
 @contextmanager

@@ -1,16 +1,15 @@
 """The `autopatcher histology` commands that work on tables of cells."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from autopatcher.cli._histology_agreement import agreement
+from autopatcher.cli._checks import check_outputs, given, parse_numbers
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
-from autopatcher.core import Image, InputError, validate_settings
+from autopatcher.core import Image, InputError, validate_settings, vector
 
 if TYPE_CHECKING:
     from autopatcher.histology.layers import LayerMap
@@ -49,11 +48,10 @@ def layers(
     as_json: JsonFlag = False,
 ) -> None:
     """Give every cell its cortical layer. Without --model, the rows whose `layer` is filled teach."""
-    from autopatcher.cli._histology import check_outputs
     from autopatcher.histology import layers as science
     from autopatcher.io.cells import Annotations, read_cell_table, write_cell_table, write_geojson
 
-    check_outputs([cells, *filter(None, [model]), *(outlines or ())], out, save_model, geojson)
+    check_outputs([cells, model, *(outlines or ())], out, save_model, geojson)
     if model and (rater or outlines or learner or save_model):
         raise InputError(
             "--model is already taught: leave out --rater, --outlines, --learner and --save-model."
@@ -91,15 +89,7 @@ def layers(
 
 
 def _points(text: str, flag: str) -> Image:
-    import numpy as np
-
-    try:
-        points_um = np.array(text.split(","), float).reshape(-1, 2)
-    except ValueError:
-        points_um = np.array([np.nan])
-    if not np.isfinite(points_um).all():
-        raise InputError(f"{flag} is {text!r} but must be pairs of numbers in µm, such as 120,45.5")
-    return points_um
+    return vector(parse_numbers(flag, text, "X,Y,...")).reshape(-1, 2)
 
 
 def _labels(
@@ -167,16 +157,13 @@ def clusters(
     as_json: JsonFlag = False,
 ) -> None:
     """Group the cells without any labels. Cluster -1 is noise."""
-    from autopatcher.cli._histology import check_outputs
     from autopatcher.histology.layers import MEASURES, ViewSettings, cluster_cells, compute_features
     from autopatcher.io.cells import read_cell_table, write_cell_table
 
     check_outputs([cells], out)
-    given = {"method": method, "feature": feature, "classes": classes, "radius_um": radius}
-    given |= {"min_cells": min_cells, "peaks": peaks}
-    settings = validate_settings(
-        ViewSettings, {key: of for key, of in given.items() if of is not None}, "clusters"
-    )
+    options = {"method": method, "feature": feature, "classes": classes, "radius_um": radius}
+    options |= {"min_cells": min_cells, "peaks": peaks}
+    settings = validate_settings(ViewSettings, given(options), "clusters")
     table = read_cell_table(cells, pixel_size)
     features = compute_features(table.points_um, table.measures(MEASURES))
     found = cluster_cells(features, settings)
@@ -187,6 +174,3 @@ def clusters(
         print_json({"out": str(out), "cells": len(features), "clusters": count, "noise": noise})
     else:
         print(f"{len(features)} cells written to {out}: {count} clusters, and {noise} cells in none.")
-
-
-COMMANDS: tuple[Callable[..., None], ...] = (layers, clusters, agreement)

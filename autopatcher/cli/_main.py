@@ -46,3 +46,12 @@ def main(arguments: list[str] | None = None) -> None:
     except AutopatcherError as error:
         progress(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        # Such as a name that is too long, or one that Windows forbids.
+        progress(f"Error: Cannot use {error.filename}: {error.strerror}")
+        sys.exit(2)
+    except MemoryError:
+        progress("Error: This computer has too little free memory for that.")
+        sys.exit(1)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._histology import check_outputs
+from autopatcher.cli._checks import check_outputs, given
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table
 from autopatcher.core import InputError, validate_settings
@@ -33,10 +33,9 @@ def nucleoli(
         raise InputError(f"--marker is given {len(marker)} time(s) for {len(images)} image(s).")
     if not marker and dna_channel == marker_channel:
         raise InputError("--dna-channel and --marker-channel must differ.")
-    check_outputs([*images, *(marker or ()), *([exclude] if exclude else ())], out)
+    check_outputs([*images, *(marker or ()), exclude], out)
     sizes = {"min_nucleus_um2": min_nucleus, "min_nucleolus_um2": min_nucleolus}
-    given = {name: size for name, size in sizes.items() if size is not None}
-    settings = validate_settings(NucleoliSettings, given, "--min-nucleus, --min-nucleolus")
+    settings = validate_settings(NucleoliSettings, given(sizes), "--min-nucleus, --min-nucleolus")
     results = {}
     for image, marker_image in zip(images, marker or images, strict=True):
         dna, size_um = read_channel(image, 0 if marker else dna_channel, pixel_size)

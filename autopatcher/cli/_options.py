@@ -1,4 +1,4 @@
-"""Options that the window and a headless run share."""
+"""Options that several commands share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +16,10 @@ LabelsOption = Annotated[
     Path | None, typer.Option(help="Its cells, as a Pascal VOC file. Default: one of its name.")
 ]
 PixelSizeOption = Annotated[float | None, typer.Option(help="µm per pixel; overrides the file's own.")]
+ZStepOption = Annotated[float | None, typer.Option(help="µm between planes; overrides the file's own.")]
+SeriesOption = Annotated[
+    int | None, typer.Option(help="Which series, channel or electrode of the file, from 0; -1 is the newest.")
+]
 
 
 def config_for(source: Path | None, seed: int | None) -> "Config":

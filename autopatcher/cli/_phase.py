@@ -6,14 +6,8 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._dic_files import (
-    TIFF,
-    ImageArgument,
-    ShearOption,
-    check_output,
-    check_pixel_size,
-    working_on,
-)
+from autopatcher.cli._checks import check_outputs, check_pixel_size, check_suffix, known_pixel_size
+from autopatcher.cli._dic_files import TIFF, ImageArgument, ShearOption, working_on
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, progress
 from autopatcher.core import InputError, validate_settings
@@ -45,10 +39,10 @@ def calibrate(
     }
     beads = validate_settings(dic.Beads, described, "phase calibrate")
     check_pixel_size(pixel_size)
-    check_output("--out", out, (".json",), path)
+    check_suffix("--out", out, ".json")
+    check_outputs([path], out)
     stack = read_stack(path)
-    if not (pixel_size := pixel_size or stack.pixel_size_um):
-        raise InputError(f"{path} does not store its pixel size: give --pixel-size")
+    pixel_size = known_pixel_size(path, pixel_size, stack.pixel_size_um)
     with working_on(path, len(stack.pixels)) as tell:
         result = dic.calibrate_phase(
             stack.pixels, pixel_size, beads, shear_deg, simulated=stack.simulated, progress=tell
@@ -89,9 +83,10 @@ def measure(
     if (height is None) != (index_difference is None):
         raise InputError("--height and --index-difference need each other")
     check_pixel_size(pixel_size)
-    check_output("--out", out, TIFF, path)
+    check_suffix("--out", out, *TIFF)
     if height:
-        check_output("--height", height, TIFF, path, out)
+        check_suffix("--height", height, *TIFF)
+    check_outputs([path], out, height)
     calibrated = dic.PhaseCalibration.load(calibration)
     um_per_rad = None if index_difference is None else calibrated.um_per_rad(index_difference)
     stack = read_stack(path)

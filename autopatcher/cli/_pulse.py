@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from autopatcher.cli._options import SeriesOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
-from autopatcher.cli._series import SeriesOption
 from autopatcher.core import ClampMode, InputError
 
 _SHOWN = {

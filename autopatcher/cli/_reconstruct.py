@@ -6,14 +6,8 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._dic_files import (
-    TIFF,
-    ImageArgument,
-    ShearOption,
-    check_output,
-    check_pixel_size,
-    working_on,
-)
+from autopatcher.cli._checks import check_outputs, check_pixel_size, check_suffix
+from autopatcher.cli._dic_files import TIFF, ImageArgument, ShearOption, working_on
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, progress
 from autopatcher.core import validate_settings
@@ -51,7 +45,8 @@ def reconstruct(
     }
     settings = validate_settings(dic.ReconstructionSettings, chosen, "reconstruct")
     check_pixel_size(pixel_size)
-    check_output("--out", out, TIFF, path)
+    check_suffix("--out", out, *TIFF)
+    check_outputs([path], out)
     stack = read_stack(path)
     with working_on(path, len(stack.pixels)) as tell:
         result = dic.reconstruct(stack.pixels, settings, progress=tell)

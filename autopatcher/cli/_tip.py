@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._options import PixelSizeOption
+from autopatcher.cli._checks import parse_numbers
+from autopatcher.cli._options import PixelSizeOption, ZStepOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table
 from autopatcher.core import InputError
 from autopatcher.vision.pipette import METHODS, TipHint, find_tip
@@ -18,7 +19,7 @@ _HINT_SHARE_OF_PICTURE = 0.08
 def tip(
     path: Annotated[Path, typer.Argument(help="An image, a multi-page TIFF, or a folder of planes.")],
     pixel_size: PixelSizeOption = None,
-    z_step: Annotated[float | None, typer.Option(help="µm between planes; overrides the file's own.")] = None,
+    z_step: ZStepOption = None,
     method: Annotated[str, typer.Option(help=f"One of: {', '.join(METHODS)}.")] = "auto",
     near: Annotated[
         str | None, typer.Option(metavar="X,Y", help="The tip's rough position in pixels; helps in tissue.")
@@ -36,13 +37,14 @@ def tip(
 
     if near is None and (radius is not None or yaw is not None):
         raise InputError("--radius and --yaw describe the position given with --near, which is missing")
+    place = None if near is None else parse_numbers("--near", near, "X,Y")
     stack = read_stack(path)
     pixel_size = stack.pixel_size_um if pixel_size is None else pixel_size
     z_step = stack.z_step_um if z_step is None else z_step
     if radius is None:
         radius = _HINT_UM / pixel_size if pixel_size else _HINT_SHARE_OF_PICTURE * max(stack.pixels.shape[1:])
     try:
-        hint = None if near is None else TipHint(*_pixel(near), radius, yaw)
+        hint = TipHint(place[0], place[1], radius, yaw) if place else None
         result = find_tip(stack.pixels, pixel_size, z_step, method, hint)
     except InputError as error:
         raise InputError(f"Cannot search {path}. {error}") from error
@@ -56,11 +58,3 @@ def tip(
         print_table([{key: answer[key] for key in _SHOWN}])
     else:
         print(f"Not found. {result.reason}")
-
-
-def _pixel(text: str) -> tuple[float, float]:
-    try:
-        x, y = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--near is {text!r} but must be two numbers, such as 640,512.") from None
-    return x, y

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from autopatcher.cli._checks import check_pixel_size, known_pixel_size, parse_numbers
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
 from autopatcher.core import Image, InputError
@@ -36,14 +37,15 @@ def track(
     """Follow a cell through a video."""
     from autopatcher.io.images import read_video
 
-    corners = _numbers("--box", box, "X0,Y0,X1,Y1")
-    tip = None if pipette is None else _numbers("--pipette", pipette, "X,Y,YAW")
+    corners = parse_numbers("--box", box, "X0,Y0,X1,Y1")
+    tip = None if pipette is None else parse_numbers("--pipette", pipette, "X,Y,YAW")
     if not boundary and (shear is not None or tip):
         raise InputError("--shear and --pipette are only used with --boundary")
     if shear is not None and not math.isfinite(shear):
         raise InputError(f"--shear is {shear} but must be an angle in degrees")
     video = read_video(path)
-    pixel_size_um = _pixel_size_um(path, video.pixel_size_um if pixel_size is None else pixel_size)
+    pixel_size_um = known_pixel_size(path, pixel_size, video.pixel_size_um)
+    check_pixel_size(pixel_size_um, *_PIXEL_SIZES_UM)
     first = next(video.frames)
     if tip and not (0 <= tip[0] < first.shape[1] and 0 <= tip[1] < first.shape[0]):
         raise InputError(f"--pipette {pipette}: the tip lies outside the first frame")
@@ -65,25 +67,6 @@ def track(
         print_json({"pixel_size_um": pixel_size_um, "frames": frames})
     else:
         print_table([{key: value for key, value in row.items() if key != "outline_px"} for row in frames])
-
-
-def _numbers(option: str, text: str, form: str) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.strip("()[] ").replace(",", " ").split()]
-    except ValueError:
-        numbers = []
-    if len(numbers) != len(form.split(",")) or not all(map(math.isfinite, numbers)):
-        raise InputError(f"{option} is {text!r} but must be the numbers {form}")
-    return numbers
-
-
-def _pixel_size_um(path: Path, size_um: float | None) -> float:
-    least, most = _PIXEL_SIZES_UM
-    if size_um is None:
-        raise InputError(f"{path} does not store its pixel size: give --pixel-size in µm")
-    if not least <= size_um <= most:
-        raise InputError(f"The pixel size is {size_um:g} µm: give a --pixel-size from {least:g} to {most:g}")
-    return size_um
 
 
 def _centres(first: Image, box: list[float], pixel_size_um: float) -> Callable[[Image], dict[str, Any]]:
