@@ -1,9 +1,13 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+if sys.platform == "win32":
+    import torch  # noqa: F401 - it cannot be loaded after Qt
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 pytest_plugins = ["tests.bench"]

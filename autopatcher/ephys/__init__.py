@@ -5,7 +5,7 @@ from autopatcher.ephys._files import fit_stored_sweep, read_readings
 from autopatcher.ephys._pulse import fit_pulse
 from autopatcher.ephys._readings import Reading
 from autopatcher.ephys._replay import DetectionSettings, EventKind, EventTracker, PatchEvent, replay
-from autopatcher.ephys._result import MAX_TOTAL_MOHM, PulseFit, PulseStatus
+from autopatcher.ephys._result import PulseFit, PulseStatus
 from autopatcher.ephys._seal import (
     BreakInDetector,
     BreakInSettings,
@@ -17,7 +17,6 @@ from autopatcher.ephys._seal import (
 from autopatcher.ephys._sweep import fit_sweep
 
 __all__ = [
-    "MAX_TOTAL_MOHM",
     "BathDetector",
     "BathSettings",
     "BreakInDetector",

@@ -11,7 +11,9 @@ from tests.app.test_emulated_rig import open_lab
 from tests.bench import attach_cell
 
 
-def test_patchmaster_plays_the_steps_and_both_files_hold_the_spikes(tmp_path):
+def test_patchmaster_plays_the_steps_and_both_files_hold_the_spikes(tmp_path, monkeypatch):
+    (tmp_path / "Pécs lab").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "Pécs lab"))
     with open_lab(tmp_path) as lab:
         lab.pipette.clamp.zero_offset()
         attach_cell(SimpleNamespace(**vars(lab), clock=lab.station.rig.clock))

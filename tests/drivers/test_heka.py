@@ -146,7 +146,7 @@ def test_the_data_file_is_found_on_this_computer(scripted, named, found):
     assert amplifier.patchmaster.data_file() == found
 
 
-@pytest.mark.parametrize("name", ["IV\nSet E Zap", 'IV" x', "", "µ"])
+@pytest.mark.parametrize("name", ["IV\nSet E Zap", 'IV" x', "", "\N{MICROSCOPE}"])
 def test_a_name_cannot_become_a_command(scripted, name):
     _, ran, amplifier = scripted
     with pytest.raises(InputError):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from autopatcher.core import InputError
-from autopatcher.ephys import MAX_TOTAL_MOHM, PulseStatus, fit_pulse, fit_sweep
+from autopatcher.ephys import PulseStatus, fit_pulse, fit_sweep
 from tests.ephys.circuit import RATE_HZ, window
 
 HALF_DUTY = {"step_mv": 5.0, "width_ms": 5.0, "period_ms": 10.0}
@@ -34,7 +34,7 @@ def test_a_slow_filter_does_not_turn_the_pipette_into_a_cell():
 
 
 def test_air_reads_as_a_large_finite_resistance():
-    assert all(10_000 < fit.total_mohm <= MAX_TOTAL_MOHM for fit in fits(1e9, pipette_pf=3))
+    assert all(10_000 < fit.total_mohm <= 50_000 for fit in fits(1e9, pipette_pf=3))
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from autopatcher.devices import DeviceError
 from autopatcher.drivers._connection import TrafficLog
 from autopatcher.drivers._owner import OwnerThread
 from autopatcher.drivers.heka._files import BatchFiles
-from autopatcher.drivers.heka._replies import BatchReply
+from autopatcher.drivers.heka._replies import CODE_PAGE, BatchReply
 from autopatcher.drivers.heka._settings import HekaSettings
 
 _BREAK = "Set N Break 1"
@@ -129,9 +129,10 @@ class PatchMaster:
         self, commands: Sequence[str], limit_s: float | None = None, *, urgent: bool = False
     ) -> BatchReply:
         for command in commands:
-            if not (command.isascii() and command.isprintable() and len(command) <= _LONGEST_COMMAND):
+            writable = command.encode(CODE_PAGE, "replace").decode(CODE_PAGE) == command
+            if not (writable and command.isprintable() and len(command) <= _LONGEST_COMMAND):
                 raise InputError(
-                    f"A PatchMaster command must be one short line of ASCII, not {command[:80]!r}"
+                    f"A PatchMaster command must be one short line in its code page, not {command[:80]!r}"
                 )
         own_s = limit_s or self._settings.reply_limit_s
         try:

@@ -2,9 +2,12 @@
 
 import math
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+CODE_PAGE = "mbcs" if sys.platform == "win32" else "cp1252"
+"""PatchMaster reads and writes file names in Windows's code page."""
 _QUERY = "Query"
 _STATES = (
     *("Idle", "Acquiring", "Executing", "Aq_WaitTrig", "Aq_Waiting", "Ex_Waiting"),
@@ -41,7 +44,7 @@ def request_text(identifier: int, commands: Sequence[str]) -> bytes:
     A `Set` has no answer and an ID may be written before the rest, so only the answer to a closing `Query`
     shows that all commands have run and that no error is still to come.
     """
-    return "".join(f"{line}\r\n" for line in (f"-{identifier}", *commands, _QUERY)).encode("ascii")
+    return "".join(f"{line}\r\n" for line in (f"-{identifier}", *commands, _QUERY)).encode(CODE_PAGE)
 
 
 def identifier_of(content: bytes) -> int | None:
@@ -81,5 +84,4 @@ def _is_error(line: str) -> bool:
 
 
 def _decode(content: bytes) -> str:
-    # File names in answers are in the Windows code page.
-    return content.decode("cp1252", errors="replace")
+    return content.decode(CODE_PAGE, errors="replace")

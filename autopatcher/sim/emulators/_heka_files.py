@@ -1,6 +1,7 @@
 """PatchMaster's side of the batch-file handshake."""
 
 import re
+import sys
 import time
 from collections import deque
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from autopatcher.sim.emulators._faults import Fault, Faults
 from autopatcher.sim.emulators._heka_commands import Interpreter
 
 POLL_S = 0.04
+_CODE_PAGE = "mbcs" if sys.platform == "win32" else "cp1252"
 _THINKING_S = 0.035
 _ANSWER_AFTER_ID_S = 0.008
 _MAX_FILE_BYTES = 2**16
@@ -45,7 +47,7 @@ class BatchFiles:
                 self._unprompted = ["Started"]
                 return
             with self._inbox.open("rb") as inbox:
-                first, *lines = inbox.read(_MAX_FILE_BYTES).decode("latin-1").splitlines() or [""]
+                first, *lines = inbox.read(_MAX_FILE_BYTES).decode(_CODE_PAGE, "replace").splitlines() or [""]
             # Of the two accounts of which IDs are run, this is the stricter: only a higher one.
             if re.fullmatch(r"\s*\+?[0-9]{1,10}\s*", first) and int(first) > self._last_id:
                 self._last_id = int(first)
@@ -58,7 +60,7 @@ class BatchFiles:
         self._unprompted = []
         with self._outbox.open("wb", buffering=0) as outbox:
             outbox.write(f"{self._last_id:+07d}\r\n".encode())
-            if text := "".join(f"{answer}\r\n" for answer in answers).encode("latin-1", "replace"):
+            if text := "".join(f"{answer}\r\n" for answer in answers).encode(_CODE_PAGE, "replace"):
                 # A hasty reader finds the ID alone, and then half a line.
                 for part in (text[: len(text) // 2], text[len(text) // 2 :]):
                     self._delay(_ANSWER_AFTER_ID_S / 2)

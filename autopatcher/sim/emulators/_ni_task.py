@@ -114,9 +114,7 @@ class BoardTask:
         return {
             "rate_hz": self._rate_hz,
             "buffer_size": self._buffer_size,
-            "channels": len(self._inputs) + len(self._outputs),
             "available": self._sound(buffer).available if buffer else 0,
-            "acquired": buffer.acquired if buffer else 0,
         }
 
     def try_read(self, count: int) -> Vector | None:

@@ -148,10 +148,6 @@ class InStream:
         return int(self._call("facts")["available"])
 
     @property
-    def total_samp_per_chan_acquired(self) -> int:
-        return int(self._call("facts")["acquired"])
-
-    @property
     def input_buf_size(self) -> int:
         return int(self._call("facts")["buffer_size"])
 
@@ -176,10 +172,6 @@ class Task:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    @property
-    def number_of_channels(self) -> int:
-        return int(self._call("facts")["channels"])
 
     def start(self) -> None:
         self._call("start")
