@@ -110,7 +110,7 @@ class Headstage:
     def _test_pulse(self, times_s: Vector) -> Vector:
         if self.mode is ClampMode.CURRENT or not self.pulse_on:
             return np.zeros(len(times_s))
-        middles_ms = (times_s + (times_s[1] - times_s[0]) / 2) * 1000
+        middles_ms = (times_s + float(times_s[1] - times_s[0]) / 2) * 1000
         return np.where(
             middles_ms % (_PULSE_PERIOD_IN_WIDTHS * self.pulse_ms) < self.pulse_ms, self.pulse_mv, 0.0
         )

@@ -1,5 +1,7 @@
 """Supply, vacuum, tank and pipette line, joined by five valves."""
 
+from functools import cache
+
 from autopatcher.devices import Valve
 
 # Share of a pressure difference that each path evens out per second.
@@ -12,6 +14,12 @@ _TANK_LEAK_RATE = 0.004
 _LINE_LEAK_RATE = 0.03
 _LINE_TO_TANK_VOLUME = 0.04
 _LEAKING_SHARE = 0.03
+
+
+@cache
+def _passing(opened: frozenset[Valve], leaking: frozenset[Valve]) -> tuple[float, ...]:
+    """The share of its full flow that each valve lets through."""
+    return tuple(1.0 if valve in opened else _LEAKING_SHARE * (valve in leaking) for valve in Valve)
 
 
 class Pneumatics:
@@ -30,8 +38,7 @@ class Pneumatics:
         opened, self._open = self._open, self.commanded
         tank, line = self.tank_mbar, self.pipette_mbar
         tank_flow, line_flow = -_TANK_LEAK_RATE * tank, -_LINE_LEAK_RATE * line
-        passing = dict.fromkeys(self.leaking, _LEAKING_SHARE) | dict.fromkeys(opened, 1.0)
-        supply, vacuum, tank_vent, pipette, pipette_vent = (passing.get(valve, 0.0) for valve in Valve)
+        supply, vacuum, tank_vent, pipette, pipette_vent = _passing(opened, self.leaking)
         tank_flow += supply * _SUPPLY_RATE * (self.supply_mbar - tank)
         tank_flow += vacuum * _VACUUM_RATE * (self.vacuum_mbar - tank)
         tank_flow -= tank_vent * _TANK_VENT_RATE * tank

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -81,7 +80,7 @@ class Station:
         self.cargo, self.tube = Cargo(), Cargo()
         self.touching: Nearest | None = None
         self.blocks: deque[SampleBlock] = deque(maxlen=_BUFFER_BLOCKS)
-        self._sensor_zero_v = 2.5 + build.normal(0, 0.008, (2, 1))
+        self._sensor_zero_v = (2.5 + build.normal(0, 0.008, 2)).tolist()
         self._wander_mohm = 0.0
         self._tissue_mohm = 0.0
         self._last_tip_um = self.tip_um = self.tip_at(self.axes.load_um)
@@ -116,10 +115,10 @@ class Station:
         if self.medium is Medium.AIR:
             return Load(_AIR_MOHM, 0.7 * glass.capacitance_pf, 0.0)
         tip_mohm = glass.resistance_mohm + self._wander_mohm + (0.0 if glass.broken else self._tissue_mohm)
-        load = Load(tip_mohm + (patch.seal_mohm if patch else 0.0), glass.capacitance_pf, glass.offset_mv)
+        leak_mohm = tip_mohm + (patch.seal_mohm if patch else 0.0)
         if patch is None or (series_mohm := patch.series_mohm) is None:
-            return load
-        return replace(load, neuron=patch.neuron, access_mohm=series_mohm)
+            return Load(leak_mohm, glass.capacitance_pf, glass.offset_mv)
+        return Load(leak_mohm, glass.capacitance_pf, glass.offset_mv, patch.neuron, series_mohm)
 
     def step(self, end_time_s: float) -> None:
         """Advance the motors and the air by one tick, and take that tick's samples."""
@@ -134,9 +133,9 @@ class Station:
         current_v, voltage_v = self.headstage.monitors_v(end_time_s + _SAMPLE_TIMES_S, self.load())
         volts[0] += current_v
         volts[1] += voltage_v
-        sensed_mbar = np.array([[self.pneumatics.pipette_mbar], [self.pneumatics.tank_mbar]])
-        volts[2:] += self._sensor_zero_v + sensed_mbar / 500
-        volts = np.clip(np.rint(volts / _STEP_V) * _STEP_V, -INPUT_LIMIT_V, INPUT_LIMIT_V)
+        volts[2] += self._sensor_zero_v[0] + self.pneumatics.pipette_mbar / 500
+        volts[3] += self._sensor_zero_v[1] + self.pneumatics.tank_mbar / 500
+        volts = np.minimum(np.maximum(np.rint(volts / _STEP_V) * _STEP_V, -INPUT_LIMIT_V), INPUT_LIMIT_V)
         self.blocks.append(SampleBlock(end_time_s, RATE_HZ, volts[0], volts[1], volts[2], volts[3]))
 
     def interact(self, seconds: float) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from autopatcher.core import Image
-from autopatcher.sim.optics._raster import smooth_noise
+from autopatcher.sim.optics._raster import Grid, enlarge, smooth_noise
 from autopatcher.sim.optics._settings import OpticsSettings
 
 _NOISE_GREY = 160.0
 _NOISE_STORE = 2**17
-_STRIP_ROWS = 80
-"""A strip stays in the processor's cache."""
+_ROOT_STEPS = 1024
+"""Roots of grey levels are kept as 16-bit fixed-point numbers, which halves the memory that a frame crosses."""
 
 
 def illumination(settings: OpticsSettings, width: int, height: int, rng: np.random.Generator) -> Image:
@@ -37,21 +37,27 @@ def illumination(settings: OpticsSettings, width: int, height: int, rng: np.rand
 
 
 class Sensor:
+    """It works on the square root of the grey levels, in which shot noise is the same everywhere."""
+
     def __init__(self, settings: OpticsSettings, rng: np.random.Generator) -> None:
         self._rng = rng
         self._height = settings.height_px
+        self._root = np.zeros((settings.height_px, settings.width_px), np.int16)
         store = rng.standard_normal(_NOISE_STORE, np.float32) * (settings.noise / 2 / math.sqrt(_NOISE_GREY))
-        self._noise_rows = sliding_window_view(store, settings.width_px)
+        self._noise_rows = sliding_window_view(
+            np.rint(store * _ROOT_STEPS).astype(np.int16), settings.width_px
+        )
 
-    def read(self, root_grey: Image) -> Image:
-        """A frame from the square root of the grey levels, in which shot noise is the same everywhere."""
+    def expose(self, light: Image, grey: float, binning: int, frame: Grid) -> None:
+        """Set what the next frames show: `grey` times `light`, which is binned and is overwritten."""
+        root = cv2.sqrt(np.maximum(light, 0, out=light), dst=light)
+        fixed = cv2.addWeighted(root, math.sqrt(grey) * _ROOT_STEPS, root, 0, 0, dtype=cv2.CV_16S)
+        self._root = enlarge(fixed, binning, frame)
+
+    def read(self) -> Image:
+        """A frame with fresh noise."""
         # New normal numbers would cost more than all the rest. Each row takes its own stretch of a store,
         # so that no shift makes the noise of two frames match.
-        starts = self._rng.integers(len(self._noise_rows), size=self._height)
-        frame = np.empty(root_grey.shape, np.uint8)
-        for top in range(0, self._height, _STRIP_ROWS):
-            strip = slice(top, top + _STRIP_ROWS)
-            noisy = self._noise_rows[starts[strip]]
-            noisy += root_grey[strip]
-            cv2.convertScaleAbs(cv2.multiply(noisy, noisy, dst=noisy), dst=frame[strip])
-        return frame
+        noisy = self._noise_rows[self._rng.integers(len(self._noise_rows), size=self._height)]
+        cv2.add(noisy, self._root, dst=noisy)
+        return cv2.multiply(noisy, noisy, scale=_ROOT_STEPS**-2, dtype=cv2.CV_8U)

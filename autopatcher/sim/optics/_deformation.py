@@ -22,7 +22,7 @@ def carried_share(
         # Wide enough that the tissue ahead is squeezed but never folds.
         skirt_um = 6 + 1.8 * length(push_um[:2])
     reach_um = max(cell.radii_um[:2]) + 1 + skirt_um
-    if not (found := grid.around(vector((x, y))[None], reach_um)):
+    if not (found := grid.around([(x, y)], reach_um)):
         return None
     region, part = found
     columns, rows = part.coarser(_COARSE).coordinates_um()
@@ -47,7 +47,7 @@ def draw_dimple(image: Image, grid: Grid, scene: Scene, shear_rad: float) -> Non
     x, y, z = (vector(pose.tip_um) + 0.8 * vector(pose.axis)).tolist()
     radius_um = 1.5 + 0.7 * min(depth_um, 4)
     sigma_um = math.hypot(0.4, 0.2 * (z - scene.view_um[2]), 0.5 * grid.pitch_um)
-    if sigma_um > 4 or not (found := grid.around(vector((x, y))[None], radius_um + 4 * sigma_um)):
+    if sigma_um > 4 or not (found := grid.around([(x, y)], radius_um + 4 * sigma_um)):
         return
     region, part = found
     columns, rows = part.coordinates_um()

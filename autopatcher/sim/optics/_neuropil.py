@@ -146,7 +146,7 @@ class Neuropil:
         turn, *shift = np.random.default_rng([self._tissue.seed, 21, number, sheet % 2**32]).random(3)
         turn_rad, period_um = 2 * math.pi * turn, len(tile) // 2 * pitch_um
         # Keep to the middle of the four repeats: OpenCV is eight times slower where it has to wrap.
-        middle_um = grid.corners_um().mean(axis=0)
+        middle_um = np.mean(grid.corners_um(), axis=0)
         on_tile_um = (middle_um @ rotation(turn_rad) + np.multiply(shift, period_um)) % period_um
         x, y = (middle_um - rotation(turn_rad) @ (on_tile_um + period_um / 2)).tolist()
         return resample(tile, Grid((x, y), pitch_um, len(tile), len(tile), turn_rad), grid, cv2.BORDER_WRAP)

@@ -1,6 +1,7 @@
 """Puts tissue, pipettes and camera together."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import cv2
@@ -15,12 +16,12 @@ from autopatcher.sim.optics._photograph import PhotographedSlice
 from autopatcher.sim.optics._pipette import pipette_shadow
 from autopatcher.sim.optics._raster import Grid, enlarge, rounded, smoothstep
 from autopatcher.sim.optics._settings import OpticsSettings
-from autopatcher.sim.optics._slice import Pushes, SyntheticSlice
+from autopatcher.sim.optics._slice import SyntheticSlice
 
 _USUAL_EXPOSURE_MS = 20.0
 _COARSEST_SAMPLE_UM = 0.3
 _FOCUS_STEP_UM = 0.05
-_PUSH_STEP_UM = 0.01
+_CREEP_STEP_UM = 0.01
 _BRIGHTEST_GLASS = 1.5
 _BATH_BRIGHTNESS = 1.25
 
@@ -43,9 +44,17 @@ class Optics:
         )
         self._sensor = Sensor(settings, np.random.default_rng([seed, 24]))
         self._glass = lru_cache(1)(self._draw_glass)
+        self._exposed: Scene | None = None
 
     def render(self, scene: Scene) -> Image:
         """One frame with fresh noise: uint8, (height, width)."""
+        scene = _without_creep(scene)
+        if scene != self._exposed:
+            self._expose(scene)
+            self._exposed = scene
+        return self._sensor.read()
+
+    def _expose(self, scene: Scene) -> None:
         frame = self._frame_at(scene.view_um)
         canvas = frame.coarser(self._tissue_binning)
         image = self._draw_tissue(scene)
@@ -55,9 +64,8 @@ class Optics:
             image *= enlarge(glass, self._binning // self._tissue_binning, canvas)
         if not self._tissue.photograph:
             image *= self._light
-        image *= self._settings.brightness * scene.exposure_ms / _USUAL_EXPOSURE_MS
-        cv2.threshold(image, 0, 0, cv2.THRESH_TOZERO, dst=image)
-        return self._sensor.read(enlarge(cv2.sqrt(image, dst=image), self._tissue_binning, frame))
+        grey = self._settings.brightness * scene.exposure_ms / _USUAL_EXPOSURE_MS
+        self._sensor.expose(image, grey, self._tissue_binning, frame)
 
     @cached_property
     def _light(self) -> Image:
@@ -82,15 +90,15 @@ class Optics:
     def _draw_tissue(self, scene: Scene) -> Image:
         centre_um = point(vector(scene.view_um) - scene.drift_um)
         view = self._frame_at(centre_um).coarser(self._tissue_binning)
-        z_um = rounded(centre_um[2], _FOCUS_STEP_UM)
+        z_um, pushes = rounded(centre_um[2], _FOCUS_STEP_UM), tuple(scene.pushed_um.items())
         edge_blur_um = min(3 + 0.2 * abs(z_um), 80)
         beyond_um = np.abs(view.corners_um()).max() - HALF_WIDTH_UM
         if beyond_um < -3 * edge_blur_um - 5:
-            return self._slice.draw(view, z_um, _pushes(scene))
+            return self._slice.draw(view, z_um, pushes)
         tissue, rim = _slice_edge(view, edge_blur_um)
         if not tissue.any():
             return _BATH_BRIGHTNESS - rim
-        inside = self._slice.draw(view, z_um, _pushes(scene))
+        inside = self._slice.draw(view, z_um, pushes)
         image: Image = (_BATH_BRIGHTNESS + tissue * (inside - _BATH_BRIGHTNESS)) - rim * (
             1 - tissue * (1 - inside)
         )
@@ -111,12 +119,19 @@ class Optics:
         return np.divide(steepness, factor, out=factor)
 
 
-def _pushes(scene: Scene) -> Pushes:
-    pushes = (
-        (index, point([rounded(part, _PUSH_STEP_UM) for part in push_um]))
-        for index, push_um in sorted(scene.pushed_um.items())
+def _without_creep(scene: Scene) -> Scene:
+    """The tissue's slow movements go in steps far below a pixel, so that a resting view is drawn once."""
+
+    def stepped(shift_um: Point) -> Point:
+        return point([rounded(part, _CREEP_STEP_UM) for part in shift_um])
+
+    pushed_um = {index: stepped(push_um) for index, push_um in sorted(scene.pushed_um.items())}
+    return replace(
+        scene,
+        drift_um=stepped(scene.drift_um),
+        pushed_um={index: push_um for index, push_um in pushed_um.items() if any(push_um)},
+        dimples={index: rounded(depth_um, _CREEP_STEP_UM) for index, depth_um in scene.dimples.items()},
     )
-    return tuple((index, push_um) for index, push_um in pushes if any(push_um))
 
 
 def _slice_edge(view: Grid, blur_um: float) -> tuple[Image, Image]:

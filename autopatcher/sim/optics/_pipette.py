@@ -62,8 +62,8 @@ def pipette_shadow(
     loss = _FLANK_LOSS * grazing + np.concatenate([part.roughness for part in parts])
     light = mass * (_CORE_LENS * lens * (1.05 - 2 * grazing) - loss)
     fan_um = _FAN_PER_UM * (np.sqrt(height_um**2 + 1) - 1)
-    places = view.to_samples(points_um[:, :2] + facing * fan_um[:, None])
-    return _image_points(view, places, sigma, light, _FRINGE * mass * lens * grazing, shear_rad)
+    x, y = view.to_samples(points_um[:, 0] + facing[:, 0] * fan_um, points_um[:, 1] + facing[:, 1] * fan_um)
+    return _image_points(view, x, y, sigma, light, _FRINGE * mass * lens * grazing, shear_rad)
 
 
 def _tip_radius_um(pose: PipettePose) -> float:
@@ -115,11 +115,10 @@ def _debris(pose: PipettePose) -> _Glass:
 
 
 def _image_points(
-    view: Grid, places: Vector, sigma: Vector, light: Vector, fringe: Vector, shear_rad: float
+    view: Grid, x: Vector, y: Vector, sigma: Vector, light: Vector, fringe: Vector, shear_rad: float
 ) -> Image | None:
     """Level n of the pyramid has samples 2**n apart and blurs by about as much."""
     level = np.log2(np.maximum(sigma, 1))
-    x, y = places.T
     outside = np.maximum(np.maximum(-x, x - view.width), np.maximum(-y, y - view.height))
     seen = np.flatnonzero(outside < 6 * np.maximum(sigma, 1))
     if not seen.size:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from autopatcher.core import Image, Vector, VectorLike, vector
 
 Region = tuple[slice, slice]
+Place = tuple[float, float]
+_Coordinate = TypeVar("_Coordinate", float, Vector)
 
 
 def rotation(angle_rad: float) -> Vector:
@@ -20,7 +23,7 @@ def rotation(angle_rad: float) -> Vector:
 class Grid:
     """Where an array lies: sample (column, row) is at origin + pitch * rotation(turn) @ (column, row)."""
 
-    origin_um: tuple[float, float]
+    origin_um: Place
     pitch_um: float
     width: int
     height: int
@@ -33,16 +36,19 @@ class Grid:
         x, y = vector(centre_um)[:2] - pitch_um / 2 * rotation(turn_rad) @ (width - 1, height - 1)
         return cls((float(x), float(y)), pitch_um, width, height, turn_rad)
 
-    def to_samples(self, points_um: Vector) -> Vector:
-        return (points_um - self.origin_um) @ rotation(self.turn_rad) / self.pitch_um
+    def to_samples(self, x_um: _Coordinate, y_um: _Coordinate) -> tuple[_Coordinate, _Coordinate]:
+        """Column and row. Plain numbers are many times quicker than small arrays."""
+        cos, sin = math.cos(self.turn_rad) / self.pitch_um, math.sin(self.turn_rad) / self.pitch_um
+        x, y = x_um - self.origin_um[0], y_um - self.origin_um[1]
+        return cos * x + sin * y, cos * y - sin * x
 
-    def to_um(self, column: float, row: float) -> tuple[float, float]:
+    def to_um(self, column: float, row: float) -> Place:
         cos, sin = self.pitch_um * math.cos(self.turn_rad), self.pitch_um * math.sin(self.turn_rad)
         return self.origin_um[0] + cos * column - sin * row, self.origin_um[1] + sin * column + cos * row
 
-    def corners_um(self) -> Vector:
+    def corners_um(self) -> list[Place]:
         right, bottom = self.width - 1, self.height - 1
-        return np.array([self.to_um(column, row) for row in (0, bottom) for column in (0, right)])
+        return [self.to_um(column, row) for row in (0, bottom) for column in (0, right)]
 
     def coordinates_um(self) -> tuple[Image, Image]:
         """x and y of every sample, as arrays that broadcast against each other."""
@@ -60,9 +66,9 @@ class Grid:
         width, height = -(-self.width // factor), -(-self.height // factor)
         return Grid(origin_um, self.pitch_um * factor, width, height, self.turn_rad)
 
-    def around(self, points_um: Vector, margin_um: float = 0.0) -> "tuple[Region, Grid] | None":
+    def around(self, points_um: list[Place], margin_um: float = 0.0) -> "tuple[Region, Grid] | None":
         """The part of this grid that holds the points, unless they miss it."""
-        columns, rows = self.to_samples(points_um).T.tolist()
+        columns, rows = zip(*[self.to_samples(x, y) for x, y in points_um], strict=True)
         margin = margin_um / self.pitch_um
         left, top = max(0, math.floor(min(columns) - margin)), max(0, math.floor(min(rows) - margin))
         right = min(self.width, math.ceil(max(columns) + margin) + 1)
@@ -77,7 +83,7 @@ class Grid:
 
         It starts and ends on multiples of `step`, so it stays the same while the view creeps.
         """
-        corners = self.to_samples(view.corners_um()) / step
+        corners = np.array([self.to_samples(x, y) for x, y in view.corners_um()]) / step
         left, top = (np.floor(corners.min(axis=0) - 0.75).astype(int) * step).tolist()
         width, height = (np.ceil(np.ptp(corners, axis=0) + 2.501).astype(int) * step).tolist()
         return left, top, Grid(self.to_um(left, top), self.pitch_um, width, height, self.turn_rad)
@@ -87,9 +93,10 @@ class Grid:
 
 
 def resample(image: Image, source: Grid, target: Grid, border: int = cv2.BORDER_CONSTANT) -> Image:
-    matrix = np.empty((2, 3))
-    matrix[:, :2] = rotation(target.turn_rad - source.turn_rad) * (target.pitch_um / source.pitch_um)
-    matrix[:, 2] = source.to_samples(vector(target.origin_um))
+    turn_rad, scale = target.turn_rad - source.turn_rad, target.pitch_um / source.pitch_um
+    cos, sin = scale * math.cos(turn_rad), scale * math.sin(turn_rad)
+    column, row = source.to_samples(*target.origin_um)
+    matrix = np.array([[cos, -sin, column], [sin, cos, row]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     return cv2.warpAffine(image, matrix, (target.width, target.height), flags=flags, borderMode=border)
 

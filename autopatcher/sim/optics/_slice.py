@@ -71,6 +71,6 @@ class SyntheticSlice:
 
 def _within(grid: Grid, z_um: float, centres_um: Vector, reach_um: Vector) -> list[int]:
     """Which of these boxes touch the focal plane on an unturned grid."""
-    low, *_, high = grid.corners_um()
+    low, *_, high = np.array(grid.corners_um())
     distance_um = np.abs(centres_um - (*(low + high) / 2, z_um)) - (*(high - low) / 2, 0)
     return [int(index) for index in np.flatnonzero((distance_um < reach_um).all(axis=1))]

@@ -9,7 +9,7 @@ import numpy as np
 
 from autopatcher.core import Image, Point
 from autopatcher.sim._tissue import Cell, CellType, Tissue
-from autopatcher.sim.optics._raster import Grid, blur, relief, resample, rotation, smooth_noise, smoothstep
+from autopatcher.sim.optics._raster import Grid, blur, relief, resample, smooth_noise, smoothstep
 
 VISIBLE_BEYOND_UM = 4.5
 """How far above and below its poles a soma can be made out."""
@@ -43,7 +43,7 @@ class Somata:
         self._shear_rad = shear_rad
         self._fading_depth_um = fading_depth_um
         self._portrait = lru_cache(256)(self._paint)
-        self._defocused = lru_cache(128)(self._defocus)
+        self._defocused = lru_cache(512)(self._defocus)
 
     def draw(self, layers: Layers, index: int, centre_um: Point, z_um: float) -> None:
         cell = self._tissue.cells[index]
@@ -56,16 +56,17 @@ class Somata:
         # Away from the equator the focal plane cuts a smaller outline.
         scale = math.sqrt(1 - 0.6 * reach**2)
         own = self._portrait(index).grid
-        x, y = (centre_um[:2] + rotation(cell.angle_rad) @ own.origin_um * scale).tolist()
-        placed = Grid((x, y), own.pitch_um * scale, own.width, own.height, cell.angle_rad)
+        origin_um = Grid(centre_um[:2], scale, 0, 0, cell.angle_rad).to_um(*own.origin_um)
+        placed = Grid(origin_um, own.pitch_um * scale, own.width, own.height, cell.angle_rad)
         if found := layers.grid.around(placed.corners_um()):
             region, part = found
             portrait = self._defocused(index, sigma)
             fade = (1 - reach**2) ** 1.2
             depth_um = max(self._tissue.surface_z_um(*cell.centre_um[:2]) - z_um, 0)
             strength = fade * math.exp(-depth_um / self._fading_depth_um)
-            layers.clear[region] *= resample(portrait.cover * -fade, placed, part) + 1
-            layers.shading[region] += resample(portrait.shading * strength, placed, part)
+            clear, shading = layers.clear[region], layers.shading[region]
+            cv2.accumulateProduct(resample(portrait.cover * -fade, placed, part), clear, clear)
+            cv2.scaleAdd(resample(portrait.shading, placed, part), strength, shading, dst=shading)
 
     def _defocus(self, index: int, sigma: float) -> _Portrait:
         sharp = self._portrait(index)
