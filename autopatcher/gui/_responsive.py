@@ -1,0 +1,47 @@
+"""Settings of the whole process that keep other threads from holding up the window."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import cv2
+
+# A Qt call from Python may wait this long for a busy thread to yield; the default is 5 ms.
+_SWITCH_INTERVAL_S = 0.0002
+
+
+@contextmanager
+def sharing_the_processor() -> Iterator[None]:
+    """Threads take short turns, and OpenCV, whose helpers spin while they wait, leaves one core alone."""
+    with ExitStack() as changed:
+        changed.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        changed.callback(cv2.setNumThreads, cv2.getNumThreads())
+        cv2.setNumThreads(max(min(cv2.getNumThreads(), (os.cpu_count() or 1) - 1), 1))
+        yield
+
+
+@contextmanager
+def short_collections() -> Iterator[None]:
+    """Hide loaded libraries from the garbage collector, also those that load later.
+
+    A pass over them stops every thread for 40 ms or more. What else is alive at an import is hidden too, but
+    is still freed unless it is part of a cycle.
+    """
+    modules = len(sys.modules)
+
+    def hide_new_modules(phase: str, _: dict[str, int]) -> None:
+        nonlocal modules
+        if phase == "stop" and len(sys.modules) != modules:
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.freeze()
+    gc.callbacks.append(hide_new_modules)
+    try:
+        yield
+    finally:
+        gc.callbacks.remove(hide_new_modules)
+        gc.unfreeze()
