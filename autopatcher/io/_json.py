@@ -11,8 +11,10 @@ from autopatcher.io._text import MAX_TEXT_BYTES, read_text
 
 
 def read_json(path: Path, *, max_bytes: int = MAX_TEXT_BYTES) -> Any:
+    if not (text := read_text(path, max_bytes=max_bytes)).strip():
+        raise InputError(f"{path} is empty, and so not valid JSON")
     try:
-        return json.loads(read_text(path, max_bytes=max_bytes))
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
 

@@ -1,7 +1,9 @@
 """The one place where users' text files are decoded."""
 
 import codecs
+import logging
 import re
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,6 +28,10 @@ _ZERO_PATTERNS = {
 }
 _OFFICE_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
+
+_log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path, *, limit: int) -> bytes:
@@ -44,8 +50,9 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
 def read_text(path: Path | str, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A text file's content, with "\\n" line ends and no byte-order mark.
 
-    Reads UTF-8, UTF-16 and UTF-32; anything else is taken as Windows-1252. Raises `InputError`
-    for a file that is missing, unreadable, binary or larger than `max_bytes`.
+    Reads UTF-8, UTF-16 and UTF-32; anything else is taken, with a warning, as Windows's code page
+    (1252 on other systems). Raises `InputError` for a file that is missing, unreadable, binary or
+    larger than `max_bytes`.
     """
     path = Path(path)
     too_large = InputError(f"{path} is too large for this kind of file: the limit is {max_bytes:,} bytes")
@@ -76,10 +83,25 @@ def _decode(raw: bytes, path: Path) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        try:
-            return raw.decode("cp1252")
-        except UnicodeDecodeError:
-            return raw.decode("latin-1")  # Windows-1252 leaves five bytes undefined.
+        _log.warning("%s is not UTF-8. If its accents come out wrong, save it as UTF-8.", path)
+        return _decode_legacy(raw)
+
+
+def _decode_legacy(raw: bytes) -> str:
+    """A Windows code page, or UTF-8 into which an old editor has put a few bytes of one."""
+    mixed = raw.decode("utf-8", "surrogateescape")
+    if len(_NOT_ASCII.findall(mixed)) >= 2 * len(_STRAY_BYTE.findall(mixed)):
+        return _STRAY_BYTE.sub(
+            lambda byte: _from_code_page(byte[0].encode("utf-8", "surrogateescape")), mixed
+        )
+    return _from_code_page(raw)
+
+
+def _from_code_page(raw: bytes) -> str:
+    try:
+        return raw.decode("mbcs" if sys.platform == "win32" else "cp1252")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")  # A code page leaves some bytes undefined.
 
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:

@@ -18,6 +18,7 @@ _STRINGS = re.compile(
 _ESCAPED_PATH = re.compile(r"(?![A-Za-z]:\\[^\\])([^\\]|\\\\|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})*")
 _HINTS = {
     r"[\u2018-\u201e]": 'Use straight quotes: "',
+    r"\xa0": "Type its spaces again: one is a no-break space",
     r"=\s*[-+]?\d+,\d": "Write decimals with a point, and no mark between thousands",
     r"(?i)=\s*(true|false|yes|no|on|off)\b": "Write true or false, in small letters",
     r"=\s*[-+]?[.\d]+\s*[^\s\d.#]": "Write the number alone: its unit is in the setting's name",

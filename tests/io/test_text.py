@@ -34,3 +34,15 @@ def test_a_missing_file_and_a_folder(tmp_path):
         read_text(tmp_path / "gone.txt")
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path)
+
+
+def test_a_stray_byte_spoils_no_other_letter_and_is_told_of(tmp_path, caplog):
+    (tmp_path / "a.csv").write_bytes("µm, MΩ, ".encode() + "Pécs".encode("cp1252"))
+    assert read_text(tmp_path / "a.csv") == "µm, MΩ, Pécs"
+    assert "a.csv is not UTF-8" in caplog.text
+
+
+def test_a_workbook_is_named(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"PK\x03\x04")
+    with pytest.raises(InputError, match="save the table as CSV"):
+        read_text(tmp_path / "a.csv")
