@@ -5,9 +5,9 @@ Run from the checkout's root: python -m benchmarks.cortical_layers [--only rat|o
 
 import argparse
 import os
-import threading
 import time
 from collections import defaultdict
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
@@ -103,29 +103,32 @@ def scattered(count: int) -> tuple[Image, dict[str, Image]]:
     return points_um, {name: random.lognormal(4, 0.3, count) for name in layers.MEASURES[:4]}
 
 
-def timed_features(count: int) -> tuple[float, float]:
-    """CPU seconds, and the process's peak memory in GB."""
-    cells, done, sizes = scattered(count), threading.Event(), [0]
-
-    def watch() -> None:
-        while not done.wait(0.05):
-            sizes.append(psutil.Process().memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    start = time.process_time()
+def timed_features(count: int) -> float:
+    """CPU seconds of this thread."""
+    cells, start = scattered(count), time.thread_time()
     layers.compute_features(*cells)
-    done.set()
-    return time.process_time() - start, max(sizes) / 1e9
+    return time.thread_time() - start
+
+
+def peak_gb_during(work: Future[float]) -> float:
+    sizes = [0]
+    while not wait([work], 0.05).done:
+        sizes.append(psutil.Process().memory_info().rss)
+    return max(sizes) / 1e9
 
 
 def speed() -> None:
     timed_features(2000)
     print("All features, warm, on one core (synthetic cells)")
-    for count in (23_000, 230_000):
-        cpu_s, peak_gb = timed_features(count)
-        print(
-            f"  {count:7} cells  {cpu_s:6.1f} CPU s  {cpu_s / count * 1e6:5.0f} µs a cell  {peak_gb:.2f} GB"
-        )
+    # A shared machine's pace drifts by more than the sizes differ, so both are timed at once.
+    with ThreadPoolExecutor(2) as threads:
+        large = threads.submit(timed_features, 230_000)
+        peak_gb, small_s = threads.submit(peak_gb_during, large), []
+        while not large.done():
+            small_s.append(timed_features(23_000))
+    for count, cpu_s in ((23_000, np.mean(small_s)), (230_000, large.result())):
+        print(f"  {count:7} cells  {cpu_s:6.1f} CPU s  {cpu_s / count * 1e6:5.0f} µs a cell")
+    print(f"  {large.result() / np.mean(small_s):.2f} times as long; {peak_gb.result():.2f} GB for both")
     points_um = scattered(230_000)[0]
     tree, start = KDTree(points_um), time.process_time()
     for near in tree.query(points_um[:500], 1001)[1]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.histology.layers._neighbours import Neighbourhoods
+from autopatcher.histology.layers._neighbours import Neighbourhoods, band_order
 from autopatcher.histology.layers._regions import region_distances
 from autopatcher.histology.layers._tissue import Tissue, distance_to
 
@@ -47,13 +47,24 @@ def compute_features(
 
     `report` hears the share that is done, and may raise to stop. No label is used.
     """
-    from scipy.spatial import KDTree
-
     points_um = np.asarray(points_um, float)
     tissue = Tissue.around(points_um)
+    # In a table's own order, each search of a large section would miss the processor's cache.
+    order = band_order(points_um, tissue.spacing_um)
+    usable = {name: values[order] for name, values in _usable(measures or {}, len(order)).items()}
+    columns, back = _describe(points_um[order], usable, tissue, report), np.argsort(order)
+    for name, values in columns.items():
+        columns[name] = np.asarray(values, np.float32)[back]
+    return Features(points_um, columns, tissue)
+
+
+def _describe(
+    points_um: Image, measures: Mapping[str, Image], tissue: Tissue, report: Callable[[float], None]
+) -> dict[str, Image]:
+    from scipy.spatial import KDTree
+
     near = Neighbourhoods(points_um, tissue.spacing_um)
-    columns = _usable(measures or {}, len(points_um))
-    columns["nearest_um"] = KDTree(points_um).query(points_um, 2)[0][:, 1]
+    columns = {**measures, "nearest_um": KDTree(points_um).query(points_um, 2)[0][:, 1]}
     columns |= near.describe(_KS, columns, lambda share: report(0.7 * share))
     for k in _KS:
         expected_um = 0.5 * np.sqrt(columns[f"hull_area_um2_k{k}"].clip(1e-6) / min(k, len(points_um) - 1))
@@ -68,8 +79,7 @@ def compute_features(
     columns |= region_distances(points_um, columns["relative_density_s4"], columns["hull_area_um2_k500"])
     regions = {name: columns[name] for name in ("to_sparse_um", "to_dense_um")}
     second_order = near.describe([_REGION_K], regions, lambda share: report(0.85 + 0.15 * share))
-    columns |= {name: values for name, values in second_order.items() if name.startswith(tuple(regions))}
-    return Features(points_um, {name: np.asarray(of, np.float32) for name, of in columns.items()}, tissue)
+    return columns | {name: of for name, of in second_order.items() if name.startswith(tuple(regions))}
 
 
 def _usable(measures: Mapping[str, Image], count: int) -> dict[str, Image]:

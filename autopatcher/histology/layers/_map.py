@@ -10,7 +10,6 @@ from autopatcher.histology.layers._model import LayerModel
 from autopatcher.histology.layers._tissue import distance_to
 
 _NEAREST_CELLS = 5
-_IN_TISSUE_COVER = 0.1
 
 
 @dataclass(frozen=True)
@@ -75,10 +74,7 @@ class LayerMap:
         if not np.isfinite(point_um).all():
             raise InputError("A point needs a finite x and y.")
         distances_um = np.hypot(*(self.features.points_um - point_um).T)
-        if (
-            tissue.sample(tissue.cover, point_um)[0] < _IN_TISSUE_COVER
-            and distances_um.min() > tissue.spacing_um
-        ):
+        if not tissue.holds(point_um)[0] and distances_um.min() > tissue.spacing_um:
             return Location(None, None, None, "The point lies outside the tissue.")
         nearest = np.argpartition(distances_um, _NEAREST_CELLS)[:_NEAREST_CELLS]
         shares = np.average(self.probabilities[nearest], axis=0, weights=(distances_um[nearest] + 0.1) ** -2)

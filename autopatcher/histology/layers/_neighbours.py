@@ -25,14 +25,23 @@ _SHAPES = {
 _MOMENTS = ("mean", "std", "slice_contrast")
 
 
+def _in_bands(points_um: Image, spacing_um: float) -> Image:
+    return np.asarray((points_um - points_um.min(axis=0)) / (_BAND_SPACINGS * spacing_um))
+
+
+def band_order(points_um: Image, spacing_um: float) -> Image:
+    """The indices that sort (n, 2) cells into horizontal bands, and by x within a band."""
+    x, y = _in_bands(points_um, spacing_um).T
+    return np.asarray(np.lexsort((y, x, np.floor(y))))
+
+
 class Neighbourhoods:
     """A cell is never its own neighbour. Where there are fewer than k others, all of them count."""
 
     def __init__(self, points_um: Image, spacing_um: float) -> None:
         self._unit_um = _BAND_SPACINGS * spacing_um
-        x, y = ((points_um - points_um.min(axis=0)) / self._unit_um).T
-        self._order = np.lexsort((y, x, np.floor(y)))
-        x, y = x[self._order], y[self._order]
+        self._order = band_order(points_um, spacing_um)
+        x, y = np.ascontiguousarray(_in_bands(points_um[self._order], spacing_um).T)
         bands, starts = np.unique(np.floor(y), return_index=True)
         self._index = x, y, bands, np.append(starts, len(x))
 

@@ -14,6 +14,7 @@ _SLOPE_SIGMA_PX = 15.0
 _SHORTEST_RUN = 0.2  # of the longest
 _FOLDED_MARGIN = 0.1
 _LEAST_CORRELATION = 0.2
+_STRAY_WEIGHT = 1e-12
 _MOST_LINE_POINTS = 200_000
 
 
@@ -65,6 +66,8 @@ def find_surfaces(tissue: Tissue, points_um: Image, rank: Image, weights: Image)
     whose depths follow `rank` best, or neither.
     """
     edge = _Edge(tissue)
+    # One far stray cell would outweigh all the others in the sums of squares.
+    weights = weights * np.where(tissue.holds(points_um), 1, _STRAY_WEIGHT)
     spread = np.cov(np.column_stack([points_um, rank]).T, aweights=weights)
     axis = np.linalg.lstsq(spread[:2, :2], spread[:2, 2])[0]
     flat = Surfaces(edge.facing(axis), edge.facing(-axis))

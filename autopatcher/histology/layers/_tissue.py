@@ -11,6 +11,7 @@ _FEWEST_CELLS = 20
 _LEAST_SPACING_UM = 2.0
 _MOST_PIXELS = 25_000_000
 _CLOSING_PX = 7
+_RIM_COVER = 0.1
 _MARGIN_PX = _CLOSING_PX + 3
 
 
@@ -77,6 +78,10 @@ class Tissue:
         from scipy import ndimage
 
         return np.asarray(ndimage.map_coordinates(image, self._pixels(points_um), order=1))
+
+    def holds(self, points_um: Image) -> Image:
+        """Which points lie in the tissue or at its rim. A lone cell makes no tissue."""
+        return self.sample(self.cover, points_um) >= _RIM_COVER
 
     def contours_um(self, image: Image, level: float, mask: Image | None = None) -> list[Image]:
         """(n, 2) lines. Along each, higher values lie towards (dy, -dx)."""

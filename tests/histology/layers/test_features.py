@@ -65,6 +65,12 @@ def test_neighbours_are_exact_among_ties_and_doubles(corners):
     assert near.count_within([25.0])[:, 0].tolist() == (distances < 25).sum(axis=1).tolist()
 
 
+def test_the_order_of_the_table_does_not_matter(two_clumps):
+    backwards = compute_features(two_clumps.points_um[::-1]).columns
+    for name, values in two_clumps.columns.items():
+        assert np.allclose(backwards[name][::-1], values, equal_nan=True), name
+
+
 def test_densities_and_regions(section):
     made, features = section
     within = (distance_matrix(made.points_um[:50], made.points_um) < 125).sum(axis=1) - 1

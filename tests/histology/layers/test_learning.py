@@ -70,6 +70,13 @@ def test_a_model_warns_of_missing_measures_and_other_units(found):
     )
 
 
+def test_a_far_stray_cell_does_not_hide_the_pia(found):
+    other = cortex(2)
+    features = layers.compute_features(np.vstack([other.points_um, [300, 40_000]]))
+    depth_um = layers.predict_layers(features, found.model, {"a": [*other.labels, "L1"]}).depth_um
+    assert np.median(np.abs(depth_um[:-1] - other.depth_um)) < 30
+
+
 def test_a_drawn_pia_sets_the_depth(made, found):
     drawn = layers.predict_layers(found.features, found.model, pia_um=np.array([[0, 0], [1800, 0]]))
     assert drawn.locate(900, 600).depth_um == pytest.approx(600, abs=1)
