@@ -1,31 +1,31 @@
-"""Settings, labels, tables and maps of a detection run."""
+"""The settings file of a detection run, and its tables and maps."""
 
 import csv
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from autopatcher.app.slides._runner import slide_pixel_size
 from autopatcher.core import Image, InputError, atomic_write, validate_settings
-from autopatcher.histology.detection import DetectionSettings, LabelledImage, Maps, Neurons, read_network
-from autopatcher.io import read_table, read_text
-from autopatcher.io.images import IMAGE_SUFFIXES, read_stack
-from autopatcher.io.slides import open_slide
+from autopatcher.histology.detection import DetectionSettings, Maps, Neurons, read_network, write_network
+from autopatcher.io import read_text, write_text
 
 _FORMAT_VERSION = 1
-_MOST_LABELLED_PX = 8192**2
 _MAP_NAMES = ("density_per_mm2", "sharpness", "blur_um", "out_of_focus")
 
 
-def save_detection_settings(path: Path, settings: DetectionSettings, network: Path | None = None) -> None:
-    """`network` is a file beside `path`."""
-    values = {"format_version": _FORMAT_VERSION} | ({"network": network.name} if network else {})
-    with atomic_write(path) as scratch:
-        scratch.write_text(tomlkit.dumps(values | settings.model_dump()), encoding="utf-8")
+def save_detection_settings(
+    path: Path, settings: DetectionSettings, weights: Mapping[str, Image] | None = None
+) -> None:
+    """A network's `weights` go beside `path`, under its name with ".safetensors" added."""
+    header: dict[str, object] = {"format_version": _FORMAT_VERSION}
+    if weights:
+        header["network"] = name = f"{path.name}.safetensors"
+        write_network(path.with_name(name), weights)
+    write_text(path, tomlkit.dumps(header | settings.model_dump()))
 
 
 def load_detection_settings(path: Path) -> tuple[DetectionSettings, dict[str, Image] | None]:
@@ -34,52 +34,11 @@ def load_detection_settings(path: Path) -> tuple[DetectionSettings, dict[str, Im
         values = tomlkit.parse(read_text(path)).unwrap()
     except TOMLKitError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
-    if (version := values.pop("format_version", None)) != _FORMAT_VERSION:
-        raise InputError(f"{path} has format_version {version}, but it must be {_FORMAT_VERSION}.")
+    if str(version := values.pop("format_version", "missing")) != str(_FORMAT_VERSION):
+        raise InputError(f"{path}: format_version is {version}, but it must be {_FORMAT_VERSION}.")
     network = values.pop("network", None)
     settings = validate_settings(DetectionSettings, values, str(path))
     return settings, read_network(path.parent / str(network)) if network else None
-
-
-def read_labelled_image(
-    image: Path, labels: Path, pixel_size_um: float | None = None, channel: int = 0
-) -> LabelledImage:
-    """`labels` is a mask with a number for each cell, or a table with `x_px` and `y_px`."""
-    with open_slide(image) as slide:
-        if slide.width_px * slide.height_px > _MOST_LABELLED_PX:
-            raise InputError(f"{image} is too large to fit to. Save a crop in which every cell is labelled.")
-        size_um = slide_pixel_size(slide, pixel_size_um)
-        grey = slide.grey(slide.read(0, 0, 0, slide.width_px, slide.height_px, slide.planes // 2), channel)
-    if labels.suffix.lower() in IMAGE_SUFFIXES:
-        return LabelledImage(grey, size_um, outlines=_read_outlines(labels, grey.shape))
-    return LabelledImage(grey, size_um, points_px=_read_points(labels, image, grey.shape))
-
-
-def _read_outlines(path: Path, shape: tuple[int, ...]) -> Image:
-    from skimage.measure import label
-
-    mask = read_stack(path).pixels
-    if mask.shape != (1, *shape):
-        raise InputError(f"{path} must be one plane of its image's size, {shape[1]} × {shape[0]}.")
-    if not mask.any():
-        raise InputError(f"{path} holds no cells.")
-    values, numbers = np.unique(np.append(np.maximum(mask, 0), 0), return_inverse=True)
-    outlines: Image = label(mask[0] > 0) if len(values) == 2 else numbers[:-1].reshape(shape)
-    return outlines
-
-
-def _read_points(path: Path, image: Path, shape: tuple[int, ...]) -> Image:
-    table = read_table(path, ("x_px", "y_px"))
-    points = np.column_stack([table.numbers("x_px"), table.numbers("y_px")])
-    rows = np.arange(len(points))
-    if table.has("image"):
-        rows = rows[[name in (image.name, image.stem) for name in table.texts("image")]]
-    if not len(rows):
-        raise InputError(f"{path} holds no cells of {image.name}.")
-    inside = ((points[rows] >= -1) & (points[rows] <= shape[::-1])).all(axis=1)
-    if not inside.all():
-        raise table.error(rows[~inside][0], f"the point is not inside {image.name}")
-    return points[rows]
 
 
 def write_neurons(path: Path, neurons: Neurons, reasons: Sequence[str] | None = None) -> None:

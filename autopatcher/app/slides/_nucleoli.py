@@ -4,6 +4,7 @@ import csv
 from collections.abc import Mapping
 from pathlib import Path
 
+from autopatcher.app.slides._labelled import is_named
 from autopatcher.app.slides._runner import slide_pixel_size
 from autopatcher.core import Image, InputError, atomic_write
 from autopatcher.histology.nucleoli import NUCLEOLUS_COLUMNS, Nucleoli
@@ -31,7 +32,7 @@ def with_exclusions(results: Mapping[Path, Nucleoli], clicks: Path) -> dict[Path
     names = table.texts("image") if table.has("image") else [str(next(iter(results)))] * len(table.rows)
     changed = dict(results)
     for row, (name, x, y) in enumerate(zip(names, table.numbers("x_px"), table.numbers("y_px"), strict=True)):
-        images = [path for path in results if name in (str(path), path.name, path.stem)]
+        images = [path for path in results if is_named(path, name)]
         if len(images) != 1:
             raise table.error(row, f"{name!r} must name exactly one of the images")
         before = changed[images[0]]

@@ -1,7 +1,6 @@
 """How well the raters agree with each other and with the method."""
 
 import math
-from functools import partial
 
 from autopatcher.core import InputError
 from autopatcher.gui._widgets import UNKNOWN, NumberBox, Table, form, label, row
@@ -10,7 +9,6 @@ from autopatcher.gui.histology._layering import layer_labels, neurons_um, rating
 from autopatcher.gui.histology._model import TABLE_RATER
 from autopatcher.gui.histology._panel import Desk, Panel, choices
 from autopatcher.histology.agreement import Agreement, Rating, compare_ratings
-from autopatcher.io.cells import Annotations, read_geojson
 
 _CELLS, _CLASSES, _LAYERS = "Which are cells", "The cells' classes", "The layers"
 _METHOD = "The method"
@@ -58,14 +56,8 @@ class AgreementPanel(Panel):
                 table.show_rows([])
 
     def _add_rater(self) -> None:
-        model, window = self.model, self.desk.window
-        if path := window.ask.open_file("Another rater's labels", GEOJSON_KINDS):
-
-            def take(found: Annotations, size_um: float | None) -> None:
-                model.pixel_size_um = size_um
-                window.tell(f"{model.section.raters.take(path.stem, found):,} marks are now {path.stem}'s")
-
-            self.jobs.run_scaled(path.name, partial(read_geojson, path), take, model.pixel_size_um)
+        if path := self.desk.window.ask.open_file("Another rater's labels", GEOJSON_KINDS):
+            self.desk.read_marks(path, lambda found: self.desk.give_marks(path.stem, found, path))
 
     def _compare(self) -> None:
         model, subject, tolerance_um = self.model, self.subject.currentText(), self.tolerance.value()

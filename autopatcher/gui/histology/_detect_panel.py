@@ -1,28 +1,31 @@
 """Detection: the stain and its settings, the run, and fitting to labels."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 from autopatcher.app.slides import (
+    Fit,
     SlideResult,
-    fit_to_labels,
+    fit_to_crops,
+    fit_to_points,
     load_detection_settings,
     save_detection_settings,
     write_maps,
     write_neurons,
 )
-from autopatcher.core import CancelToken, InputError
+from autopatcher.core import Image, InputError
 from autopatcher.core.compute import ComputeSettings
 from autopatcher.gui._widgets import NumberBox, Table, column, form, label, row
-from autopatcher.gui.histology._detecting import Fit, detect_in, fit_to_points, pixel_box
+from autopatcher.gui.histology._detecting import detect_in, pixel_box
 from autopatcher.gui.histology._layering import neurons_um
 from autopatcher.gui.histology._panel import Desk, Panel, choices
-from autopatcher.histology.detection import DetectionSettings, preset, write_network
+from autopatcher.histology.detection import DetectionSettings, preset
 from autopatcher.io.images import IMAGE_SUFFIXES
 
 _PRESETS = {"NeuN": "neun", "Nissl": "nissl", "NeuN, as published": "published"}
 _PARTS = {"fitted": "Fitted", "held_out": "Kept back"}
+_FLATTERED = "One image leaves none to test on: its score flatters the fit."
 _SETTINGS_KINDS = "Detection settings (*.toml)"
 
 
@@ -75,6 +78,7 @@ class DetectPanel(Panel):
         where = "In the region" if model.region else "In the whole section"
         computer = job.compute.scheduler or "this computer"
         self._state.setText(f"{where}, with {'your own' if own else 'the preset'} settings, on {computer}.")
+        self.train_steps.setEnabled(job.settings.method == "network")
         self.result.setText(self._summary if model.detection else "")
         self.warnings.setText("\n".join(model.detection.warnings if model.detection else ()))
 
@@ -98,21 +102,17 @@ class DetectPanel(Panel):
 
         self.edit_settings("Cluster for histology", self.model.job.compute, use)
 
-    def _load(self, path: Path | None = None) -> None:
-        if path := path or self.desk.window.ask.open_file("Load detection settings", _SETTINGS_KINDS):
-            settings, weights = load_detection_settings(path)
-            self.model.use_job(replace(self.model.job, weights=weights))
-            self._use(settings)
+    def _use_with_network(self, settings: DetectionSettings, weights: Mapping[str, Image] | None) -> None:
+        self.model.use_job(replace(self.model.job, weights=weights))
+        self._use(settings)
+
+    def _load(self) -> None:
+        if path := self.desk.window.ask.open_file("Load detection settings", _SETTINGS_KINDS):
+            self._use_with_network(*load_detection_settings(path))
 
     def _save(self) -> None:
         job = self.model.detection_job()
-
-        def write(path: Path) -> None:
-            network = path.with_name(f"{path.name}.safetensors") if job.weights else None
-            if network and job.weights:
-                write_network(network, job.weights)
-            save_detection_settings(path, job.settings, network)
-
+        write = partial(save_detection_settings, settings=job.settings, weights=job.weights)
         self.desk.save("Save the detection settings", _SETTINGS_KINDS, ".toml", write)
 
     def detect(self, z_step_um: float | None = None) -> None:
@@ -151,17 +151,10 @@ class DetectPanel(Panel):
         model, section = self.model, self.model.section
         if section.pyramid is None:
             return
-        slide, size_um = section.pyramid.slide, section.um_per_px
-        points_px = neurons_um(section.raters.in_um(model.rater), model.region_um) / size_um
-        fit = partial(
-            fit_to_points, slide, pixel_box(slide, model.region), points_px, model.detection_job(), size_um
-        )
-
-        def show(result: Fit) -> None:
-            self._use(result.settings)
-            self._show_scores(result.scores)
-
-        self.jobs.run("Fitting the detection", lambda cancel, _: fit(cancel), show)
+        slide, job = section.pyramid.slide, model.detection_job()
+        points_px = neurons_um(section.raters.in_um(model.rater), model.region_um) / section.um_per_px
+        fit = partial(fit_to_points, slide, pixel_box(slide, model.region), points_px, job)
+        self.jobs.run("Fitting the detection", lambda _, progress: fit(progress), self._show_fit)
 
     def _fit_folders(self) -> None:
         ask = self.desk.window.ask
@@ -173,21 +166,22 @@ class DetectPanel(Panel):
         images = sorted(path for path in crops.iterdir() if path.suffix.lower() in IMAGE_SUFFIXES)
         if not images:
             raise InputError(f"{crops} holds no images.")
-        job, steps = self.model.job, round(self.train_steps.value())
+        job = self.model.job
+        steps = round(self.train_steps.value()) if job.settings.method == "network" else 0
 
-        def fit(size_um: float | None, cancel: CancelToken) -> dict[str, tuple[float, float]]:
-            start = replace(job, pixel_size_um=size_um)
-            rows = fit_to_labels(images, labels, start, out, steps, lambda _: None, cancel)
-            return {each["part"]: (each["f1_before"], each["f1_after"]) for each in rows}
+        def fit(size_um: float | None) -> Fit:
+            found = fit_to_crops(
+                images, labels, replace(job, pixel_size_um=size_um), steps, self.jobs.progress
+            )
+            save_detection_settings(out, found.job.settings, found.job.weights)
+            return found
 
-        def show(scores: dict[str, tuple[float, float]], _: object) -> None:
-            self._load(out)
-            self._show_scores(scores)
+        self.jobs.run_scaled(crops.name, fit, lambda found, _: self._show_fit(found))
 
-        self.jobs.run_scaled(crops.name, lambda size_um: fit(size_um, self.jobs.token), show)
-
-    def _show_scores(self, scores: dict[str, tuple[float, float]]) -> None:
+    def _show_fit(self, fit: Fit) -> None:
+        self._use_with_network(fit.job.settings, fit.job.weights)
         self.scores.show_rows(
-            (_PARTS[part], f"{old:.3f}", f"{new:.3f}") for part, (old, new) in scores.items()
+            (_PARTS[score.part], f"{score.f1_before:.3f}", f"{score.f1_after:.3f}") for score in fit.scores
         )
-        self.desk.window.tell("The fitted settings are in use. Believe the score of the labels kept back.")
+        advice = "Believe the score of the labels kept back." if len(fit.scores) > 1 else _FLATTERED
+        self.desk.window.tell(f"The fitted settings are in use. {advice}")

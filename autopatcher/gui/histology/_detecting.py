@@ -1,28 +1,15 @@
-"""Detection in a region or a whole slide, and fitting it to a rater's points. No Qt."""
+"""Detection in a region or a whole slide. No Qt."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from autopatcher.app.slides import SlideJob, SlideResult, detect_slide, forget_tiles
-from autopatcher.core import CancelToken, Image, InputError
-from autopatcher.histology.detection import (
-    Box,
-    DetectionSettings,
-    LabelledImage,
-    Neurons,
-    fit_settings,
-    score_detection,
-)
+from autopatcher.core import CancelToken, Image
+from autopatcher.histology.detection import Box, Neurons
 from autopatcher.io.labels import Corners
 from autopatcher.io.slides import Slide
-
-_FEWEST_POINTS = 30
-_MOST_FITTED_MM2 = 4.0
-_FITTED_SHARE = 2 / 3
 
 
 class _Crop(Slide):
@@ -44,10 +31,6 @@ def pixel_box(slide: Slide, region: Corners | None) -> Box:
     return Box(math.floor(x0), math.floor(y0), math.ceil(x1), math.ceil(y1))
 
 
-def tiles_folder(folder: Path, box: Box) -> Path:
-    return folder / f"tiles-{'-'.join(map(str, box))}"
-
-
 def forget_runs(folder: Path) -> None:
     for tiles in list(folder.glob("tiles-*")):
         forget_tiles(tiles)
@@ -63,7 +46,7 @@ def detect_in(
 ) -> SlideResult:
     """Positions count from the slide's corner; the maps count from the box's."""
     part = slide if box == pixel_box(slide, None) else _Crop(slide, box)
-    job = replace(job, resume_folder=tiles_folder(folder, box))
+    job = replace(job, resume_folder=folder / f"tiles-{'-'.join(map(str, box))}")
     result = detect_slide(part, job, lambda done, total: progress(done / total), cancel)
     size_um, found = result.pixel_size_um, result.detection
     shifts = {"x_px": box.x0, "y_px": box.y0, "x_um": box.x0 * size_um, "y_um": box.y0 * size_um}
@@ -72,43 +55,3 @@ def detect_in(
         for each in (found.neurons, found.outliers)
     )
     return replace(result, detection=replace(found, neurons=neurons, outliers=outliers))
-
-
-@dataclass(frozen=True)
-class Fit:
-    """F1 before and after, on the part that was fitted and on the part that was kept back."""
-
-    settings: DetectionSettings
-    scores: dict[str, tuple[float, float]]
-
-
-def fit_to_points(
-    slide: Slide, box: Box, points_px: Image, job: SlideJob, size_um: float, cancel: CancelToken
-) -> Fit:
-    """Every cell of the box must have a point. The last third, along its longer side, is kept back."""
-    width, height = box.x1 - box.x0, box.y1 - box.y0
-    if len(points_px) < _FEWEST_POINTS:
-        raise InputError(f"Fitting needs {_FEWEST_POINTS} labelled cells, but there are {len(points_px)}.")
-    if width * height * size_um**2 > _MOST_FITTED_MM2 * 1e6:
-        raise InputError(
-            f"Draw a region of at most {_MOST_FITTED_MM2:g} mm² in which every cell is labelled."
-        )
-    grey = slide.grey(slide.read(0, box.x0, box.y0, width, height, slide.planes // 2), job.settings.channel)
-    points = points_px - (box.x0, box.y0)
-    if width > height:
-        grey, points = np.ascontiguousarray(grey.T), points[:, ::-1]
-    cut = int(np.clip(np.quantile(points[:, 1], _FITTED_SHARE), 1, len(grey) - 1))
-    above = points[:, 1] < cut
-    parts = {
-        "fitted": [LabelledImage(grey[:cut], size_um, points_px=points[above])],
-        "held_out": [LabelledImage(grey[cut:], size_um, points_px=points[~above] - (0, cut))],
-    }
-    settings = fit_settings(parts["fitted"], job.settings, job.weights, lambda _: cancel.check())
-    scores = {
-        name: (
-            score_detection(part, job.settings, job.weights).f1,
-            score_detection(part, settings, job.weights).f1,
-        )
-        for name, part in parts.items()
-    }
-    return Fit(settings, scores)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from PyQt5.QtWidgets import QLineEdit
 
-from autopatcher.core import Image, InputError
+from autopatcher.core import InputError
 from autopatcher.gui._widgets import label, row
 from autopatcher.gui.histology._detecting import forget_runs
-from autopatcher.gui.histology._layering import Layers
+from autopatcher.gui.histology._exporting import cell_columns, found_marks
 from autopatcher.gui.histology._panel import Desk, Panel
 from autopatcher.gui.histology._section import (
     GEOJSON_SUFFIXES,
@@ -20,13 +20,12 @@ from autopatcher.gui.histology._section import (
     inside,
     open_picture,
 )
-from autopatcher.io.cells import Annotations, read_geojson, write_cell_table, write_geojson
+from autopatcher.io.cells import Annotations, write_cell_table, write_geojson
 from autopatcher.io.slides import SLIDE_SUFFIXES
 
 _OVER, _ALONE = "Lay them over the slide", "Open them by themselves"
 _AS_LABELS, _AS_CELLS = "A rater's labels", "The section's cells"
 _RESULTS = "The cells and layers found"
-_SAME_CELL_UM = 4.0
 
 
 def _kinds(title: str, *suffixes: str) -> str:
@@ -142,10 +141,8 @@ class FileBar(Panel):
 
     def _import_geojson(self, path: Path) -> None:
         model, window = self.model, self.desk.window
-        raters = model.section.raters
 
-        def take(found: Annotations, size_um: float | None) -> None:
-            model.pixel_size_um = size_um
+        def take(found: Annotations) -> None:
             question = f"What are the {len(found.points_um):,} cells of {path.name}?"
             use = window.ask.choose(question, _AS_LABELS, _AS_CELLS) if len(found.points_um) else _AS_LABELS
             if use == _AS_CELLS and self.desk.may_discard():
@@ -157,15 +154,15 @@ class FileBar(Panel):
             elif use != _AS_LABELS:
                 return
             model.choose_rater(model.rater or path.stem[:60])
-            window.tell(f"{raters.take(model.rater, found):,} marks of {path.name} are now {model.rater}'s")
+            self.desk.give_marks(model.rater, found, path)
 
-        self.jobs.run_scaled(path.name, partial(read_geojson, path), take, model.pixel_size_um)
+        self.desk.read_marks(path, take)
 
     def _export_geojson(self) -> None:
         model, window = self.model, self.desk.window
         offered = {f"The labels of {name}": marks for name, marks in model.all_marks().items()}
         if len(model.cells):
-            offered = {_RESULTS: _results(model.cells, model.layers)} | offered
+            offered = {_RESULTS: found_marks(model.cells, model.layers)} | offered
         if not offered:
             raise InputError("There are no cells or labels to export yet")
         choice = window.ask.choose("What is to be exported?", *offered) if len(offered) > 1 else min(offered)
@@ -186,7 +183,7 @@ class FileBar(Panel):
         folder = model.section.folder
 
         def write(*_: object) -> None:
-            write_cell_table(path, _columns(cells, layers, groups, marks), cells.source)
+            write_cell_table(path, cell_columns(cells, layers, groups, marks), cells.source)
             if cells.source is None:
                 forget_runs(folder)
 
@@ -195,34 +192,3 @@ class FileBar(Panel):
             self.desk.window.tell(f"Saved {path}")
 
         self.jobs.run(f"Saving {path.name}", write, done)
-
-
-def _results(cells: Cells, layers: Layers | None) -> Annotations:
-    if layers is None:
-        return Annotations((), cells.points_um)
-    outlines = tuple(outline for layer in layers.traced for outline in layer.outlines)
-    return Annotations(outlines, cells.points_um, tuple(layers.found.predicted))
-
-
-def _columns(
-    cells: Cells, layers: Layers | None, groups: Image | None, marks: dict[str, Annotations]
-) -> dict[str, Image]:
-    from scipy.spatial import KDTree
-
-    positions = {"x_um": cells.points_um[:, 0], "y_um": cells.points_um[:, 1]}
-    columns = {} if cells.source else {**cells.columns, **positions}
-    if layers:
-        found = layers.found
-        predicted = np.array(found.predicted)
-        columns |= {
-            "predicted_layer": predicted,
-            "confidence": found.confidence,
-            "cortical_depth_um": found.depth_um,
-        }
-    if groups is not None:
-        columns["group"] = groups
-    for name, own in marks.items():
-        if len(own.points_um):
-            nearest = KDTree(own.points_um).query(cells.points_um, distance_upper_bound=_SAME_CELL_UM)[1]
-            columns[f"class by {name}"] = np.array([*own.classes, ""])[nearest]
-    return columns

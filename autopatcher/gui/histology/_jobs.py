@@ -29,6 +29,8 @@ class Jobs(QWidget):
         self._running: tuple[Future[Any], Callable[[Any], object]] | None = None
         self.token = CancelToken()
         """That of the running job."""
+        self.progress: Progress = lambda _: None
+        """That of the running job."""
         self._cancelled = False
         self._share: float | None = None
         self._waiting: Callable[[float], object] = lambda _: None
@@ -70,7 +72,7 @@ class Jobs(QWidget):
                 self._share = share
                 outer(share)
 
-            self.token = cancel
+            self.token, self.progress = cancel, progress
             if self._cancelled:
                 cancel.cancel()
             return job(cancel, progress)

@@ -21,6 +21,7 @@ from autopatcher.gui.histology._jobs import Jobs
 from autopatcher.gui.histology._model import Workspace
 from autopatcher.gui.histology._viewer import SlideView
 from autopatcher.histology.layers import Features, compute_features
+from autopatcher.io.cells import Annotations, read_geojson
 
 _Settings = TypeVar("_Settings", bound=Settings)
 _REACH_ON_SCREEN = 9
@@ -63,6 +64,19 @@ class Desk:
     def may_discard(self) -> bool:
         question = "The cells and layers on screen have not been exported. Labels are always kept."
         return not self.model.unexported or bool(self.window.ask.choose(question, "Discard them"))
+
+    def read_marks(self, path: Path, then: Callable[[Annotations], object]) -> None:
+        """From GeoJSON. A pixel size that the operator gives for it holds for the section."""
+
+        def done(found: Annotations, size_um: float | None) -> None:
+            self.model.pixel_size_um = size_um
+            then(found)
+
+        self.jobs.run_scaled(path.name, partial(read_geojson, path), done, self.model.pixel_size_um)
+
+    def give_marks(self, rater: str, found: Annotations, source: Path) -> None:
+        count = self.model.section.raters.take(rater, found)
+        self.window.tell(f"{count:,} marks of {source.name} are now {rater}'s")
 
     def ask_to_save(self, title: str, kinds: str, ending: str) -> Path | None:
         opened, source = self.model.section.path, self.model.cells.source

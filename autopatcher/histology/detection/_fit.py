@@ -100,20 +100,19 @@ def fit_settings(
     images: Sequence[LabelledImage],
     start: DetectionSettings,
     weights: Mapping[str, Image] | None = None,
-    report: Callable[[str], None] = lambda _: None,
+    report: Callable[[float], None] = lambda _: None,
 ) -> DetectionSettings:
-    """Raise F1 by trying one parameter at a time. `report` hears of each, and may raise to stop."""
+    """Raise F1 by trying one parameter at a time. `report` hears the share done, and may raise to stop."""
     choices = (_NETWORK_CHOICES if start.method == "network" else _MINIMA_CHOICES) | _SIZE_CHOICES
     best, tried = start, {start: score_detection(images, start, weights).f1}
-    for _ in range(_ROUNDS):
-        for name, values in choices.items():
-            for value in values:
-                trial = best.model_copy(update={name: value})
-                if trial not in tried:
-                    tried[trial] = score_detection(images, trial, weights).f1
-                if tried[trial] > tried[best] + _LEAST_GAIN:
-                    best = trial
-            report(f"{name} = {getattr(best, name):g}: F1 {tried[best]:.3f}")
+    changes = [{name: value} for name, values in choices.items() for value in values] * _ROUNDS
+    for count, change in enumerate(changes, 1):
+        trial = best.model_copy(update=change)
+        if trial not in tried:
+            tried[trial] = score_detection(images, trial, weights).f1
+        if tried[trial] > tried[best] + _LEAST_GAIN:
+            best = trial
+        report(count / len(changes))
     return best
 
 
@@ -122,13 +121,13 @@ def train_network(
     settings: DetectionSettings,
     steps: int,
     start: Mapping[str, Image] | None = None,
-    report: Callable[[int], None] = lambda _: None,
+    report: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Image]:
-    """Train on outlined cells, from `start` or from nothing. `report` hears each step's number."""
+    """Train on outlined cells, from `start` or from nothing. `report` hears the share done."""
     from autopatcher.histology.detection._training import lesson, train
 
     if settings.method != "network":
-        raise InputError(f"The method {settings.method} has no network to train.")
+        raise InputError("Only the Nissl stain has a network to train. Choose it, or train for 0 steps.")
     lessons = {}
     for image in dict.fromkeys(images):
         if image.outlines is None:

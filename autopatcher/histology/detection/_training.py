@@ -98,7 +98,7 @@ def _example(source: Lesson, random: np.random.Generator) -> tuple[Image, Image]
 
 
 def train(
-    lessons: Sequence[Lesson], steps: int, start: Mapping[str, Image] | None, report: Callable[[int], None]
+    lessons: Sequence[Lesson], steps: int, start: Mapping[str, Image] | None, report: Callable[[float], None]
 ) -> dict[str, Image]:
     random = np.random.default_rng(0)
     with torch.random.fork_rng(devices=[]):
@@ -123,5 +123,5 @@ def train(
         loss.backward()
         optimiser.step()
         schedule.step()
-        report(step + 1)
+        report((step + 1) / steps)
     return {name: values.contiguous().numpy() for name, values in network.state_dict().items()}

@@ -7,7 +7,13 @@ import pytest
 import tifffile
 from distributed import LocalCluster
 
-from autopatcher.app.slides import SlideJob, detect_slide, forget_tiles, load_detection_settings
+from autopatcher.app.slides import (
+    SlideJob,
+    detect_slide,
+    forget_tiles,
+    load_detection_settings,
+    read_labelled_image,
+)
 from autopatcher.app.slides._resume import TileStore
 from autopatcher.core import Cancelled, CancelToken
 from autopatcher.core.compute import ComputeError, ComputeSettings, connect
@@ -103,6 +109,14 @@ def test_a_cluster_without_workers_ends_at_the_time_limit(slide):
     ):
         compute = ComputeSettings(scheduler=cluster.scheduler_address, time_limit_s=3)
         detect_slide(slide, replace(JOB, compute=compute))
+
+
+def test_a_label_table_names_its_image_in_any_spelling(tmp_path):
+    tifffile.imwrite(tmp_path / "Käfer 1.tif", np.zeros((9, 9), np.uint8))
+    table = "image,x_px,y_px\nKa\u0308fer 1,1,2\nother,3,4\nKÄFER\u00a01.TIF,5,6\n"
+    (tmp_path / "points.csv").write_text(table, "utf-8")
+    labelled = read_labelled_image(tmp_path / "Käfer 1.tif", tmp_path / "points.csv", PIXEL_UM)
+    assert labelled.points_px.tolist() == [[1, 2], [5, 6]]
 
 
 def test_files_of_format_version_1_are_read():
