@@ -1,6 +1,7 @@
 """A simulated rig on a virtual clock, with a slice made to order. Tests may look at its ground truth."""
 
-from contextlib import ExitStack
+import itertools
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import pytest
@@ -128,23 +129,27 @@ def attach_cell(bench, seed=0):
     return bench
 
 
+@contextmanager
+def open_bench(
+    patch, folder, changes=None, *, cells=None, vessels=(), config=None, give_um=2.0, sighted=False, **traits
+):
+    script_tissue(patch, cells, vessels)
+    script_biology(patch, **traits)
+    config = (config or Config()).changed(QUICK).changed({} if sighted else BLIND).changed(changes or {})
+    with open_workstation(config, VirtualClock(), folder) as station:
+        bench = Bench(station)
+        bench.world.slice._give_um[:] = give_um
+        bench.world.slice._contact_mohm[:] = 1.2
+        yield bench
+
+
 @pytest.fixture
 def make_bench(tmp_path, monkeypatch):
+    folders = (tmp_path / f"session{number}" for number in itertools.count())
     with ExitStack() as opened:
-        made = []
-
-        def make(changes=None, *, cells=None, vessels=(), config=None, give_um=2.0, sighted=False, **traits):
-            script_tissue(monkeypatch, cells, vessels)
-            script_biology(monkeypatch, **traits)
-            config = (config or Config()).changed(QUICK).changed({} if sighted else BLIND)
-            config = config.changed(changes or {})
-            station = open_workstation(config, VirtualClock(), tmp_path / f"session{len(made)}")
-            made.append(Bench(opened.enter_context(station)))
-            made[-1].world.slice._give_um[:] = give_um
-            made[-1].world.slice._contact_mohm[:] = 1.2
-            return made[-1]
-
-        yield make
+        yield lambda *given, **more: opened.enter_context(
+            open_bench(monkeypatch, next(folders), *given, **more)
+        )
 
 
 @pytest.fixture

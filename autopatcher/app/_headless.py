@@ -1,7 +1,9 @@
 """A session without the window. The simulator runs it on a virtual clock."""
 
 import itertools
+import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Thread
@@ -9,12 +11,15 @@ from threading import Thread
 from autopatcher.app._config import Config
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._signals import stop_on_signals
+from autopatcher.app._support import keeping_log, watching_threads, write_support_bundle
 from autopatcher.app._tissue import TissueImage
 from autopatcher.app._unattended import detected_targets, get_ready
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import AutopatcherError, Cancelled, CancelToken, InputError, VirtualClock, WallClock
 from autopatcher.patching import AttemptResult, OperatorNeeded, run_queue
 from autopatcher.rig import require_within
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,25 @@ def run_session(
     clock, cancel = WallClock() if real else VirtualClock(), CancelToken()
     source = "imperfect clicks on the simulator's own cells" if clicks else "cells detected in the images"
     results: list[AttemptResult] = []
+    unexpected: list[BaseException] = []
     cut_short = None
+
+    def give_up(error: BaseException) -> None:
+        _log.error("Unexpected error", exc_info=error)
+        unexpected.append(error)
+        cancel.cancel("an unexpected error")
 
     def stop(signal_name: str) -> None:
         # The handler may interrupt a wait that holds the token's lock.
         Thread(target=cancel.cancel, args=(signal_name,), name="stop").start()
 
-    with stop_on_signals(stop), open_workstation(config, clock, folder, tissue) as station:
+    with (
+        keeping_log(),
+        watching_threads(give_up),
+        stop_on_signals(stop),
+        open_workstation(config, clock, folder, tissue) as station,
+    ):
+        station.rig.on_unexpected = give_up
         station.cells.listeners.append(progress)
         station.note("targets", source)
         progress(f"{station.session.description}. Targets are {source}.")
@@ -71,11 +88,28 @@ def run_session(
             if len(results) < cells:
                 progress(f"The slice has only {len(results)} cells to try.")
         except (AutopatcherError, Cancelled) as error:
-            if isinstance(error, InputError) and not station.session.attempts():
+            if isinstance(error, InputError) and not (results or station.session.attempts()):
                 raise
             cut_short = f"stopped by {error}" if isinstance(error, Cancelled) else str(error)
+        except Exception as error:
+            station.rig.make_safe()
+            give_up(error)
+        if unexpected:
+            cut_short = _explain(unexpected[0], station)
+        if cut_short:
             station.note("error", cut_short)
+    for rescue in (patcher.rescue for patcher in station.patchers if patcher.rescue.needed):
+        place = f"in {rescue.copied_to}" if rescue.copied_to else "lost: no other disk took it"
+        progress(f"What the session's disk refused is {place}.")
     return RunReport(config.simulated, source, tuple(results), clock.now(), cut_short)
+
+
+def _explain(error: BaseException, station: Workstation) -> str:
+    text = f"unexpected error, so the rig was stopped: {type(error).__name__}: {error}"
+    with suppress(InputError):
+        write_support_bundle(station, bundle := station.session.folder / "support.zip")
+        text += f". {bundle} helps us to mend it"
+    return text
 
 
 def _attempts(

@@ -1,7 +1,7 @@
 """Starting a rig, simulated or real, with a new session on it."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from autopatcher.app._calibrations import Calibrations, load_calibrations
 from autopatcher.app._config import Config, config_to_toml
 from autopatcher.app._detection import CellDetection
 from autopatcher.app._hardware import Hardware, open_hardware
-from autopatcher.app._home import calibrations_path, new_session_folder
+from autopatcher.app._home import calibrations_path, home_folder, new_session_folder
 from autopatcher.app._recovery import RigMemory, UnfinishedSession
 from autopatcher.app._rig_lock import rig_lock
 from autopatcher.app._simulation import Simulation
@@ -21,7 +21,7 @@ from autopatcher.diary import Session
 from autopatcher.patching import Patcher
 from autopatcher.rig import CameraCalibration, Rig
 
-_REMEMBER_S = 1.0
+_REMEMBER_S = 0.2
 
 
 @contextmanager
@@ -59,12 +59,17 @@ def open_workstation(
             Patcher(rig, pipette, session, config.patching, config.detection, cells)
             for pipette in rig.pipettes
         ]
+        for patcher in patchers:
+            patcher.rescue.spare_folder = home_folder() / "rescued" / session.folder.name
+            opened.callback(patcher.rescue.close)
         opened.enter_context(rig)
         station = Workstation(
             config, rig, session, patchers, simulation, calibrations, cells, hardware, kept_in
         )
         cells.listeners.append(lambda text: station.note("detector", text))
         calibrations.apply_to(rig)
+        if resume is not None:
+            resume.restore(station)
         if simulation is not None:
             simulation.set_up(rig)
         elif hardware is not None:
@@ -73,10 +78,8 @@ def open_workstation(
         if resume is not None:
             station.note("session", "Resumed")
             session.save_settings(clock.now(), config_to_toml(config))
-            if hardware is not None:
-                resume.restore(rig)
         if hardware is not None or folder is None:
-            memory = opened.enter_context(closing(RigMemory(config, rig, session.folder)))
+            memory = opened.enter_context(closing(RigMemory(station)))
             memory.update()
             opened.callback(clock.every(_REMEMBER_S, memory.update, "rig memory").stop)
         try:
@@ -84,8 +87,6 @@ def open_workstation(
         finally:
             for patcher in patchers:
                 patcher.abandon("the program was closed")
-                with suppress(InputError):  # It has been reported, and the finished sweeps are on disk.
-                    patcher.desk.save_waiting()
 
 
 def _kept_calibrations(path: Path, simulated: bool) -> Calibrations:

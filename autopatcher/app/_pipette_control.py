@@ -85,7 +85,9 @@ class PipetteControl(HandControl):
         """Go on with the open attempt, from where it was or from `phase`, and then with the other cells."""
 
         def job(cancel: CancelToken) -> None:
-            if self._carry_on(self.patcher.resume(cancel, phase), cancel):
+            prepares = phase is None and self.patcher.status().prepares
+            result = self.patcher.resume(cancel, phase)
+            if self._carry_on(result, cancel) or (prepares and self.targets and not cancel.cancelled):
                 self._work_through(cancel, Phase.BATH)
 
         return self._automate("Patching", job)
@@ -112,7 +114,8 @@ class PipetteControl(HandControl):
 
         def job(cancel: CancelToken) -> None:
             self._station.rig.clock.sleep(_FIRST_READINGS_S, cancel)
-            self.patcher.start(None, cancel, phase=Phase.RETRACT)
+            if self.pipette.motion.in_tissue():
+                self.patcher.start(None, cancel, phase=Phase.RETRACT)
 
         return self._automate("Retracting", job)
 

@@ -52,6 +52,7 @@ class Simulation:
         self._rig_settings = config.rig
         self.world = World(clock, settings, pipettes=len(config.rig.pipettes), tissue=tissue)
         self._rng = np.random.default_rng([settings.seed, 99])
+        self._calibrations = self._draw_calibrations()
 
     def devices(self) -> RigDevices:
         world = self.world
@@ -73,6 +74,9 @@ class Simulation:
 
     def calibrations(self) -> Calibrations:
         """Those that a careful colleague would have left: good, if not exact, cleaner and tube taught."""
+        return self._calibrations
+
+    def _draw_calibrations(self) -> Calibrations:
         settings, error = self.world.settings, self.world.settings.calibration_error
         turn = math.radians(settings.optics.camera_turn_deg)
         camera = np.array([[math.cos(turn), -math.sin(turn)], [math.sin(turn), math.cos(turn)]])
@@ -130,6 +134,16 @@ class Simulation:
         with self.world.present():
             seen_um = self.world.stations[pipette.index].tip_um + self._rng.normal(0, _TIP_CLICK_ERROR_UM)
         pipette.motion.update_tip(seen_um)
+
+    def put_tip_at(self, pipette: Pipette, tip_um: Point) -> None:
+        """Where the last session left it, as a real one would still be."""
+        with self.world.present():
+            station = self.world.stations[pipette.index]
+            for axis, motor_um in enumerate(station.motors_for(vector(tip_um)).tolist()):
+                station.axes.motor_um[axis] = station.axes.load_um[axis] = motor_um
+                # The least of moves makes the station look where its tip is.
+                station.axes.start(axis, motor_um + 0.01, 0)
+            station.tip_um = vector(tip_um)
 
     def fit_new_pipette(self, pipette: Pipette) -> None:
         with self.world.present():

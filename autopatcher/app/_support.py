@@ -3,8 +3,9 @@
 import importlib.metadata
 import logging
 import platform
+import threading
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
@@ -38,6 +39,38 @@ def keeping_log() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         handler.close()
+
+
+class _LoopFailures(logging.Handler):
+    """A repeating task logs its failure and goes on. Each kind is passed on once."""
+
+    def __init__(self, report: Callable[[BaseException], None]) -> None:
+        super().__init__(logging.ERROR)
+        self._report = report
+        self._seen: set[tuple[str | None, type]] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        if error is not None and (kind := (record.threadName, type(error))) not in self._seen:
+            self._seen.add(kind)
+            self._report(error)
+
+
+@contextmanager
+def watching_threads(report: Callable[[BaseException], None]) -> Iterator[None]:
+    """Meanwhile an error that ends a thread, or that a repeating task survives, goes to `report`."""
+    loops, handler, before = (
+        logging.getLogger("autopatcher.core"),
+        _LoopFailures(report),
+        threading.excepthook,
+    )
+    threading.excepthook = lambda ended: report(ended.exc_value or ended.exc_type())
+    loops.addHandler(handler)
+    try:
+        yield
+    finally:
+        loops.removeHandler(handler)
+        threading.excepthook = before
 
 
 def write_support_bundle(station: Workstation, path: Path) -> None:

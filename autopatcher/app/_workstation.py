@@ -8,7 +8,7 @@ from autopatcher.app._config import Config, config_to_toml
 from autopatcher.app._detection import CellDetection
 from autopatcher.app._hardware import Hardware
 from autopatcher.app._simulation import Simulation
-from autopatcher.core import CancelToken, InputError, Point, wait_until
+from autopatcher.core import CancelToken, Point, wait_until
 from autopatcher.diary import Session
 from autopatcher.patching import Patcher
 from autopatcher.rig import CameraCalibration, Pipette, Rig, SafetyError
@@ -95,9 +95,8 @@ class Workstation:
 
     def reconnect(self, cancel: CancelToken) -> None:
         """Reopen the devices that have failed. Nothing moves, and a cell keeps its holding potential."""
-        if self.hardware is None:
-            raise InputError("The simulator has no devices to reconnect")
-        self.hardware.reconnect()
+        if self.hardware is not None:
+            self.hardware.reconnect()
         self.rig.microscope.read_position_um()
         for pipette in self.rig.pipettes:
             pipette.recover()

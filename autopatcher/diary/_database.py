@@ -1,5 +1,6 @@
 """The diary's SQLite file: one writer, and readers that never wait for it."""
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -15,6 +16,7 @@ from autopatcher.diary._schema import APPLICATION_ID, MIGRATIONS, format_of, mig
 
 DIARY_NAME = "diary.sqlite"
 LOCK_NAME = "diary.lock"
+_LOST_HANDLE = ("SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
 
 
 class DiaryError(AutopatcherError):
@@ -81,7 +83,7 @@ class Database:
         self._write_lock = threading.Lock()
         self._pool_lock = threading.Lock()
         self._idle_readers: list[sqlite3.Connection] = []
-        self._closed = False
+        self._closed = self._cut_off = False
         try:
             with ExitStack() as held:
                 if first_rows is not None:
@@ -119,12 +121,16 @@ class Database:
 
     def _open_for_writing(self, held: ExitStack) -> None:
         _check(self.path, self.path)
-        writer = held.enter_context(closing(_connect(self.path, "rw")))
+        held.callback(self._close_connections)
+        self._connect_writer()
+
+    def _connect_writer(self) -> sqlite3.Connection:
+        self._writer = writer = _connect(self.path, "rw")
         # A commit reaches the operating system at once, so it outlives the process, without a disk flush.
         writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;")
         migrate(writer)
         writer.execute("PRAGMA foreign_keys = ON")
-        self._writer = writer
+        return writer
 
     def _open_for_reading(self, held: ExitStack) -> None:
         try:
@@ -166,15 +172,24 @@ class Database:
         with self._write_lock:
             writer = self.require_writer()
             try:
+                if self._cut_off:
+                    # A disk that has been away does not know the handles from before.
+                    self._close_connections()
+                    writer, self._cut_off = self._connect_writer(), False
                 with writer:
                     yield writer
             except sqlite3.Error as error:
+                self._cut_off |= getattr(error, "sqlite_errorname", "").startswith(_LOST_HANDLE)
                 raise DiaryError(f"Cannot write to {self.path}: {error}") from error
 
     def require_writer(self) -> sqlite3.Connection:
         if self._writer is None:
             state = "closed" if self._closed else "open read-only"
             raise DiaryError(f"Cannot write to {self.path}: the session is {state}.")
+        # Writes to a file that is gone may well succeed, and be lost. Unlike Path's, this test never raises.
+        if not os.path.isfile(self.path):  # noqa: PTH113
+            self._cut_off = True
+            raise DiaryError(f"Cannot write to {self.path}: it has vanished. Is its disk still connected?")
         return self._writer
 
     def flush_to_disk(self) -> None:
@@ -201,15 +216,23 @@ class Database:
 
     def close(self) -> None:
         with self._write_lock:
-            with self._pool_lock:
-                self._closed = True
-                while self._idle_readers:
-                    self._idle_readers.pop().close()
-            if self._writer is not None:
+            self._closed = True
+            self._close_readers()
+            if self._writer is not None and not self._cut_off:
                 # Leave one plain file. If another reader or a full disk prevents it, the log stays valid.
                 with suppress(sqlite3.Error):
                     self._writer.executescript(
                         "PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint; PRAGMA journal_mode = DELETE;"
                     )
-                self._writer = None
             self._held.close()
+            self._writer = None
+
+    def _close_readers(self) -> None:
+        with self._pool_lock:
+            while self._idle_readers:
+                self._idle_readers.pop().close()
+
+    def _close_connections(self) -> None:
+        self._close_readers()
+        if self._writer is not None:
+            self._writer.close()

@@ -5,6 +5,7 @@ import itertools
 import re
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -12,9 +13,8 @@ from typing import Any, Self, Unpack
 from autopatcher import __version__
 from autopatcher.core import InputError, Point, atomic_write
 from autopatcher.diary._database import DIARY_NAME, Database, DiaryError
+from autopatcher.diary._interrupted import attempt_ending, phase_ending
 from autopatcher.diary._records import (
-    INTERRUPTED,
-    INTERRUPTED_REASON,
     NOTE,
     AttemptFields,
     AttemptRecord,
@@ -32,13 +32,6 @@ from autopatcher.io.images import ImageStack, write_stack
 
 _READING_FIELDS = tuple(field.name for field in dataclasses.fields(ReadingRecord))
 _NEXT_REVISION = "UPDATE session SET revision = revision + 1"
-_LAST_SIGN_OF_LIFE = """
-SELECT max(time_s) FROM (
-    SELECT coalesce(outcome_s, start_s) AS time_s FROM attempts WHERE id = :id
-    UNION ALL SELECT coalesce(end_s, start_s) FROM phases WHERE attempt_id = :id
-    UNION ALL SELECT time_s FROM events WHERE attempt_id = :id AND kind != :note
-    UNION ALL SELECT time_s FROM readings WHERE attempt_id = :id
-)"""
 
 
 class Session:
@@ -99,6 +92,10 @@ class Session:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def require_writable(self) -> None:
+        """Call before adding a file to the folder: one that has vanished must not be made anew."""
+        self._database.require_writer()
 
     @property
     def revision(self) -> int:
@@ -175,7 +172,7 @@ class Session:
     def attempts(self) -> list[AttemptRecord]:
         live = self._database.has_writer()
         return [
-            AttemptRecord(**(fields if live else fields | self._attempt_ending(fields)))
+            AttemptRecord(**(fields if live else fields | attempt_ending(self._database, fields)))
             for fields in self._select("attempts")
         ]
 
@@ -188,7 +185,7 @@ class Session:
     def phases(self, attempt_id: int | None = None) -> list[PhaseRecord]:
         live = self._database.has_writer()
         return [
-            PhaseRecord(**(fields if live else fields | self._phase_ending(fields)))
+            PhaseRecord(**(fields if live else fields | phase_ending(self._database, fields)))
             for fields in self._select("phases", attempt_id)
         ]
 
@@ -243,7 +240,12 @@ class Session:
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", name)[:40].strip("-") or "image"
         path = self._write_numbered("images", f"-{stem}.ome.tif", lambda path: write_stack(path, marked))
         relative = path.relative_to(self.folder).as_posix()
-        self._insert("images", time_s=time_s, name=name, path=relative, attempt_id=attempt_id)
+        try:
+            self._insert("images", time_s=time_s, name=name, path=relative, attempt_id=attempt_id)
+        except DiaryError:
+            with suppress(OSError):  # Or each new try would leave another copy.
+                path.unlink()
+            raise
         return path
 
     def images(self) -> list[ImageRecord]:
@@ -252,7 +254,7 @@ class Session:
         ]
 
     def _write_numbered(self, subfolder: str, ending: str, write: Callable[[Path], None]) -> Path:
-        self._database.require_writer()
+        self.require_writable()
         folder = self.folder / subfolder
         with self._file_lock:
             try:
@@ -280,25 +282,8 @@ class Session:
         rows = self._database.query(f"SELECT * FROM {table} {where} ORDER BY id", values)
         return [to_fields(row) for row in rows]
 
-    def _last_sign_of_life_s(self, attempt_id: int) -> float:
-        return float(self._database.query(_LAST_SIGN_OF_LIFE, {"id": attempt_id, "note": NOTE})[0][0])
-
-    def _attempt_ending(self, attempt: dict[str, Any]) -> dict[str, Any]:
-        """The fields that a crash left unwritten."""
-        if attempt["end_s"] is not None:
-            return {}
-        end_s = self._last_sign_of_life_s(attempt["id"])
-        if attempt["outcome"] is not None:
-            return {"end_s": end_s}
-        return {"end_s": end_s, "outcome_s": end_s, "outcome": INTERRUPTED, "reason": INTERRUPTED_REASON}
-
-    def _phase_ending(self, phase: dict[str, Any]) -> dict[str, Any]:
-        if phase["end_s"] is not None:
-            return {}
-        return {"end_s": self._last_sign_of_life_s(phase["attempt_id"]), "reason": INTERRUPTED}
-
     def _end_interrupted(self) -> None:
-        for table, ending_of in (("phases", self._phase_ending), ("attempts", self._attempt_ending)):
+        for table, ending_of in (("phases", phase_ending), ("attempts", attempt_ending)):
             for fields in self._select(table):
-                if ending := ending_of(fields):
+                if ending := ending_of(self._database, fields):
                     self._update(table, fields["id"], **ending)

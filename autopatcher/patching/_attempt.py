@@ -56,6 +56,8 @@ class Attempt:
     entered_tissue: bool = False
     touched: bool = False
     cleaning_asked: bool = False
+    prepares: bool = False
+    """This is the cleaning before an attempt."""
     sealing_began: bool = False
     obstacles: int = 0
     dodges: int = 0
@@ -66,6 +68,7 @@ class Attempt:
     memory: CellMemory | None = None
     follower: Follower | None = None
     tip_checked: bool = False
+    recordings: int = 0
     held_s: float = 0.0
     """Time in whole cell so far, recording included."""
     open_access_mohm: float | None = None

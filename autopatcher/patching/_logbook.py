@@ -9,28 +9,35 @@ from autopatcher.diary import DiaryError, ReadingRecord, Session
 from autopatcher.rig import Measurement, Pipette
 
 _MAX_WAITING_READINGS = 100_000
+# Readings are written on the monitor's thread, which neither a dead disk nor a backlog may hold up.
+_READINGS_PER_RETRY = 10
+_MOST_WRITES_PER_READING = 100
 
 
 class Logbook:
-    """Writes in order. What fails waits in memory and is tried again with the next entry."""
+    """Writes in order. What fails waits in memory and is tried again later."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
         self.fault: DiaryError | None = None
-        """Set while entries are waiting."""
+        """Set while the diary refuses entries."""
         self._waiting: deque[Callable[[], object]] = deque()
+        self._readings = 0
         self._lock = threading.Lock()
 
     def write(self, *entries: Callable[[], object]) -> None:
-        with self._lock:
-            self._waiting.extend(entries)
-            try:
-                while self._waiting:
-                    self._waiting[0]()
-                    self._waiting.popleft()
-                self.fault = None
-            except DiaryError as error:
-                self.fault = error
+        """Without `entries`, only those that wait."""
+        self._waiting.extend(entries)
+        self._catch_up(len(self._waiting))
+
+    def unwritten(self) -> list[str]:
+        """What the waiting entries say of attempts, and their events, a line each."""
+        return [
+            f"{entry.func.__name__} {entry.args} {entry.keywords or ''}".strip()
+            for entry in self._waiting.copy()
+            if isinstance(entry, partial)
+            and entry.func not in (self.session.log_reading, self.session.save_image)
+        ]
 
     def event(self, time_s: float, kind: str, text: str, attempt_id: int | None = None) -> None:
         self.write(partial(self.session.log_event, time_s, kind, text, attempt_id))
@@ -63,6 +70,21 @@ class Logbook:
             tip_um=status.tip_um,
         )
         if len(self._waiting) < _MAX_WAITING_READINGS:
-            self.write(partial(self.session.log_reading, record))
-        else:
-            self.write()
+            self._waiting.append(partial(self.session.log_reading, record))
+        self._readings += 1
+        if self.fault is None or self._readings % _READINGS_PER_RETRY == 0:
+            self._catch_up(_MOST_WRITES_PER_READING)
+
+    def _catch_up(self, most: int) -> None:
+        with self._lock:
+            for _ in range(min(most, len(self._waiting))):
+                try:
+                    self._waiting[0]()
+                except DiaryError as error:
+                    self.fault = error
+                    return
+                except Exception:
+                    self._waiting.popleft()  # It would fail for ever, and hold up all after it.
+                    raise
+                self._waiting.popleft()
+            self.fault = None

@@ -23,6 +23,7 @@ from autopatcher.patching._outcome import (
 )
 from autopatcher.patching._protocol import PatchSettings, cleans_by_itself, run_phase
 from autopatcher.patching._readiness import check_start, check_target, pipette_change_reason
+from autopatcher.patching._rescue import Rescue
 from autopatcher.patching.recording._desk import RecordingDesk
 from autopatcher.rig import Measurement, Pipette, Rig, SafetyError, TipCondition
 
@@ -52,6 +53,8 @@ class PatchStatus:
     outcome: Outcome | None
     reason: str
     track: CellTrack | None = None
+    prepares: bool = False
+    """The phase is the cleaning that `start` does first. Once it is resumed to its end, start again."""
 
 
 class Patcher:
@@ -72,6 +75,7 @@ class Patcher:
         self.detection = detection
         self.log = Logbook(session)
         self.desk = RecordingDesk(session)
+        self.rescue = Rescue(self.log, self.desk, pipette.index)
         self._memory = CellMemory(rig, finder) if finder else None
         self._attempt: Attempt | None = None
         self._phase: Phase | None = None
@@ -92,6 +96,7 @@ class Patcher:
             outcome=attempt.outcome if attempt else None,
             reason=attempt.reason if attempt else "",
             track=attempt.follower.track if attempt and attempt.follower and phase else None,
+            prepares=bool(attempt and phase and attempt.prepares),
         )
 
     def check_target(self, target: Target) -> tuple[Point, Point]:
@@ -121,7 +126,7 @@ class Patcher:
             self.desk.save_waiting()
         if phase is Phase.BATH and self.pipette.condition is not TipCondition.CLEAN:
             if cleans_by_itself(self.pipette, self.settings):
-                self._open(None, Phase.CLEAN)
+                self._open(None, Phase.CLEAN).prepares = True
                 self._run(Phase.CLEAN, cancel)
                 if cancel.cancelled:
                     return None
@@ -244,6 +249,7 @@ class Patcher:
         finally:
             self._ended += ((phase, end.reason),)
             end_phase(attempt.now(), end.reason)
+            self.rescue.copy_to_spare()
         return end
 
     def _make_safe(self, attempt: Attempt, *, restore_clamp: bool = True) -> None:

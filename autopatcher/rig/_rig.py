@@ -1,5 +1,6 @@
 """A microscope and its pipettes, with the loops that keep them measured."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,7 @@ from autopatcher.rig._tip_sight import TipSettings
 _ACQUIRE_S = 0.01
 _MEASURE_S = 0.1
 _POLL_S = 0.1
+_log = logging.getLogger(__name__)
 
 
 class RigSettings(Settings):
@@ -109,17 +111,18 @@ class Rig:
 
     def close(self) -> list[DeviceError]:
         """Halt, vent and end the loops. Returns what could not be done."""
-        failures = _try_all(
-            [*(pipette.pressure.vent for pipette in self.pipettes), *self._stops(self.pipettes)]
-        )
+        failures = _try_all([*(pipette.pressure.vent for pipette in self.pipettes), *self._stops(None)])
         while self._loops:
             self._loops.pop().stop()
         return failures
 
     def make_safe(self, pipettes: Sequence[Pipette] | None = None) -> list[DeviceError]:
-        """Reach the safe pressure and halt all motion. One dead device does not keep the others from it."""
+        """Reach the safe pressure and halt all motion. One dead device does not keep the others from it.
+
+        With `pipettes`, the others and the microscope go on: they may be at work on another attempt.
+        """
         chosen = self.pipettes if pipettes is None else pipettes
-        return _try_all([*(pipette.make_pressure_safe for pipette in chosen), *self._stops(chosen)])
+        return _try_all([*(pipette.make_pressure_safe for pipette in chosen), *self._stops(pipettes)])
 
     def reconfigure(self, settings: RigSettings) -> None:
         """Take on new limits while idle."""
@@ -138,9 +141,10 @@ class Rig:
             pipette.pressure.settings = settings.pressure
             pipette.clamp.settings, pipette.monitor.window_s = settings.clamp, settings.clamp.window_s
 
-    def _stops(self, pipettes: Sequence[Pipette]) -> list[Callable[[], None]]:
-        manipulators = [pipette.motion.manipulator for pipette in pipettes]
-        return [device.stop for device in manipulators + self.microscope.positioners()]
+    def _stops(self, pipettes: Sequence[Pipette] | None) -> list[Callable[[], None]]:
+        if pipettes is None:
+            return [*self._stops(self.pipettes), *(device.stop for device in self.microscope.positioners())]
+        return [pipette.motion.manipulator.stop for pipette in pipettes]
 
     def _tips_um(self) -> list[Vector]:
         return [tip for pipette in self.pipettes if (tip := pipette.motion.last_tip_um()) is not None]
@@ -174,6 +178,9 @@ def _try_all(actions: Sequence[Callable[[], None]]) -> list[DeviceError]:
             actions[number]()
         except DeviceError as error:
             failures[number] = error
+        except Exception as error:
+            failures[number] = DeviceError("Making the rig safe", f"failed unexpectedly: {error!r}")
+            _log.exception("Unexpected error while making the rig safe")
 
     # Plain threads: an executor takes no work once the interpreter has begun to exit.
     threads = [Thread(target=run, args=(number,), name="make safe") for number in range(len(actions))]

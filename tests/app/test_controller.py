@@ -10,6 +10,7 @@ from autopatcher.app import Config, Controller, open_workstation
 from autopatcher.core import Cancelled, WallClock, wait_until
 from autopatcher.devices import DeviceError
 from autopatcher.patching import PAUSE, Phase, Target
+from autopatcher.patching._outcome import PhaseEnd
 from autopatcher.rig import SafetyError, TipCondition
 from tests.bench import CELL_UM, QUICK, script_biology, script_tissue, soma
 
@@ -89,6 +90,26 @@ def test_retracting_in_mid_attempt_does_not_go_on_to_the_next_cell(controller, c
     control.retract().result()
     assert not control.pipette.motion.in_tissue()
     assert [each.reason for each in controller.station.session.attempts()] == ["retracted by the operator"]
+
+
+def test_the_queue_goes_on_after_a_pause_in_the_cleaning_before_an_attempt(controller, control, monkeypatch):
+    def clean(attempt, *_):
+        attempt.wait(0 if attempt.resumed else 600)
+        attempt.pipette.condition = TipCondition.CLEAN
+        return PhaseEnd(None, "clean")
+
+    monkeypatch.setattr("autopatcher.patching._protocol.clean", clean)
+    station = controller.station
+    station.reconfigure(station.config.changed({"patching": {"clean": {"enabled": True}}}))
+    control.pipette.condition = TipCondition.USED
+    control.choose(Target(CELL_UM)).result()
+    running = control.start()
+    wait(lambda: control.patcher.status().phase is Phase.CLEAN)
+    control.pause()
+    running.result()
+    control.resume()
+    wait(lambda: control.patcher.status().attempt_id == 1 or not control.doing)
+    assert control.patcher.status().target == Target(CELL_UM)
 
 
 def test_a_spent_pipette_calls_the_operator(controller, control):

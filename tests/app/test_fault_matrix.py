@@ -1,93 +1,14 @@
 """The loss of each device in each phase, on the virtual clock. test_emulated_rig.py has the wire's faults."""
 
-from types import SimpleNamespace
-
 import pytest
 
-from autopatcher.core import AutopatcherError, CancelToken, axis_from_angles, length, vector, wait_until
-from autopatcher.devices import DeviceError, Valve
+from autopatcher.core import AutopatcherError, CancelToken, length, wait_until
+from autopatcher.devices import Valve
 from autopatcher.diary import Session
-from autopatcher.patching import Outcome, Phase, Target
+from autopatcher.patching import Outcome, Phase
 from autopatcher.rig import TipCondition
-from autopatcher.sim import SimulatedAmplifier, SimulatedCamera, SimulatedDaq, SimulatedPositioner
-from tests.bench import QUICK_HARVEST, attach_cell, soma
-from tests.emulated import BRISK, SHALLOW_UM
-
-DEEP_UM = (10.0, 5.0, -60.0)
-OBSTACLE_UM = tuple(vector(DEEP_UM) + vector((0, 0, 15)) - 45 * axis_from_angles(12, 28))
-# Late enough to catch each phase moving or sucking.
-MOMENTS_S = {
-    Phase.BATH: 0.1,
-    Phase.POSITION: 0.05,
-    Phase.APPROACH: 2.0,
-    Phase.AVOID: 0.5,
-    Phase.HUNT: 2.5,
-    Phase.SEAL: 1.0,
-    Phase.BREAK_IN: 1.7,
-    Phase.ACCESS: 0.1,
-    Phase.RECORD: 0.5,
-    Phase.WHOLE_CELL: 0.1,
-    Phase.HARVEST: 1.0,
-    Phase.RESEAL: 1.0,
-    Phase.RETRACT: 0.2,
-    Phase.EXPEL: 3.0,
-    Phase.CLEAN: 3.0,
-}
-HARVESTING = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
-IN_WHOLE_CELL = (Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL, Phase.RETRACT, *HARVESTING)
-FIRST_PHASE = dict.fromkeys(IN_WHOLE_CELL, Phase.ACCESS) | {Phase.CLEAN: Phase.CLEAN}
-
-
-def silence(patch, kind, *methods, spared=""):
-    def failing(sound):
-        def method(device, *arguments):
-            if device.name != spared:
-                raise DeviceError(device.name, "it does not answer")
-            return sound(device, *arguments)
-
-        return method
-
-    for name in methods:
-        patch.setattr(kind, name, failing(getattr(kind, name)))
-
-
-def serial_cable(bench, patch):
-    silence(
-        patch, SimulatedPositioner, "position_um", "move_to", "is_moving", "stop", spared="Simulated focus"
-    )
-
-
-def limit_switch(bench, patch):
-    axes, step = bench.truth.axes, bench.truth.axes.step
-
-    def blocked(seconds):
-        moving = [axis for axis in range(3) if axes.target_um[axis] != axes.motor_um[axis]]
-        if moving and not any(axes.at_end_stop):
-            axes.halt(moving[0])
-            axes.at_end_stop[moving[0]] = 1
-        return step(seconds)
-
-    patch.setattr(axes, "step", blocked)
-
-
-def amplifier_program(bench, patch):
-    methods = [name for name, value in vars(SimulatedAmplifier).items() if callable(value) and name[0] != "_"]
-    silence(patch, SimulatedAmplifier, *methods)
-    bench.truth.headstage.pulse_on = False
-
-
-def board_cable(bench, patch):
-    silence(patch, SimulatedDaq, "read_blocks", "set_valves")
-    bench.truth.pneumatics.commanded = frozenset()
-
-
-def pressure_supply(bench, patch):
-    patch.setattr(bench.truth.pneumatics, "supply_mbar", 0.0)
-
-
-def camera(bench, patch):
-    silence(patch, SimulatedCamera, "snap", "live_frame")
-
+from tests.faults import amplifier_program, board_cable, camera, limit_switch, pressure_supply, serial_cable
+from tests.phases import FIRST_PHASE, MOMENTS_S, bench_for
 
 NAMES = {
     serial_cable: ("manipulator", "stage"),
@@ -99,21 +20,6 @@ NAMES = {
 }
 
 
-def bench_for(make_bench, phase):
-    place_um = DEEP_UM if phase is Phase.AVOID else SHALLOW_UM
-    cells = [soma(0, place_um)] + [soma(1, OBSTACLE_UM, 6.0)] * (phase is Phase.AVOID)
-    protocol = BRISK["patching"] | {
-        "recording": {"enabled": phase is Phase.RECORD},
-        "harvest": QUICK_HARVEST | {"mode": "cytoplasm" if phase in HARVESTING else "retract", "max_um": 5},
-        "expel": {"rounds": 1, "pressure_s": 0.5},
-    }
-    bench = make_bench(BRISK | {"patching": protocol}, cells=cells, growth_per_s=3.0)
-    bench.patcher.desk.set_tube("A1")
-    bench.target = Target(place_um)
-    bench.station.hardware = SimpleNamespace(reconnect=lambda: None)
-    return attach_cell(bench) if phase in IN_WHOLE_CELL else bench
-
-
 def standing_faults(bench):
     return [str(fault) for fault in (*bench.rig.faults.values(), bench.pipette.stale_reason()) if fault]
 
@@ -123,9 +29,9 @@ def standing_faults(bench):
 def test_a_lost_device_is_named_and_the_rig_is_safe_and_goes_on_after_reconnecting(make_bench, fault, phase):
     bench, struck, raised = bench_for(make_bench, phase), [], []
     with pytest.MonkeyPatch.context() as patch:
-        bench.during(phase, lambda: struck.append(fault(bench, patch)), MOMENTS_S[phase])
+        bench.during(phase, lambda: struck.append(fault(bench.world, patch)), MOMENTS_S[phase])
         try:
-            result = bench.patch(phase=FIRST_PHASE.get(phase, Phase.BATH))
+            result = bench.patch(phase=FIRST_PHASE[phase])
         except AutopatcherError as error:
             raised.append(str(error))
         assert struck and bench.patcher.status().phase is None
@@ -172,7 +78,7 @@ def assert_diary_is_whole(bench, attempts):
 
 def test_a_controller_that_comes_back_counting_from_zero_steers_no_tip(bench):
     with pytest.MonkeyPatch.context() as patch:
-        serial_cable(bench, patch)
+        serial_cable(bench.world, patch)
         bench.clock.sleep(0.3)
         bench.truth.axes.motor_um, bench.truth.axes.target_um = [0.0] * 3, [0.0] * 3
     bench.clock.sleep(0.3)

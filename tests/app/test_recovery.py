@@ -2,14 +2,17 @@
 
 import shutil
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
-from autopatcher.app import Config, Controller, open_workstation, unfinished_session
-from autopatcher.core import CancelToken, VirtualClock, WallClock
+from autopatcher.app import Config, Controller, UnfinishedSession, open_workstation, unfinished_session
+from autopatcher.core import AutopatcherError, CancelToken, VirtualClock, WallClock
 from autopatcher.diary import Session
+from autopatcher.patching import Phase
 from tests.app.test_emulated_rig import open_lab
 from tests.bench import QUICK, script_tissue
+from tests.kills import check_reopened, check_resumed, kill
 
 
 @pytest.fixture
@@ -42,17 +45,41 @@ def test_only_a_session_that_died_is_offered(config, private_home, tmp_path):
     assert unfinished_session(config) is None
 
 
-def test_a_pipette_left_in_the_slice_is_remembered_and_retracted(tmp_path):
+@pytest.mark.parametrize(("phase", "after_s"), [(Phase.APPROACH, 4), (Phase.RECORD, 3), (Phase.HARVEST, 3)])
+def test_a_killed_session_reopens_whole_and_its_pipette_is_retracted(private_home, phase, after_s):
+    words = kill(private_home, phase, after_s, delay_s=0.003)
+    assert words.readings > 20 and (words.sweeps > 0) == (phase is Phase.RECORD)
+    check_reopened(words)
+    assert check_resumed(words)
+
+
+def test_a_note_of_format_1_gives_back_a_cell_and_a_harvest_without_readings(bench):
+    note = UnfinishedSession.model_validate_json(Path(__file__).with_name("open-session-v1.json").read_text())
+    note.restore(bench.station)
+    assert bench.pipette.sealed and bench.pipette.holds_sample and bench.patcher.desk.sample_attempt == 3
+    assert note.concerns() == [
+        "Pipette 1 may still hold a cell.",
+        "Pipette 1 holds the harvest of attempt 3.",
+    ]
+
+
+def test_a_pipette_left_in_the_slice_is_kept_from_a_second_copy_remembered_and_retracted(tmp_path):
     with open_lab(tmp_path) as lab:
         config, station = lab.station.config, lab.station
         lab.pipette.clamp.prepare_for_bath()
         lab.pipette.pressure.hold(50)
         lab.pipette.motion.move_to((0, 0, -5), CancelToken())
         station.keep_calibrations("The tip was updated")
+        with (
+            pytest.raises(AutopatcherError, match="Another copy"),
+            open_workstation(config, WallClock(), tmp_path / "second"),
+        ):
+            pass
+        assert not (tmp_path / "second").exists() and lab.pipette.pressure.fault is None
         lab.end_session()
 
         unfinished = unfinished_session(config)
-        assert unfinished.in_tissue == ["Pipette 1"]
+        assert unfinished.concerns() == ["Pipette 1 may still be in the slice."]
         clock = WallClock(start_s=unfinished.next_time_s())
         with (
             open_workstation(config, clock, resume=unfinished) as again,

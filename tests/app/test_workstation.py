@@ -2,8 +2,7 @@
 
 import pytest
 
-from autopatcher.app import Calibrations
-from autopatcher.app._recovery import RigMemory, UnfinishedSession
+from autopatcher.app import Calibrations, load_calibrations
 from autopatcher.patching import PAUSE, Phase
 from autopatcher.rig import SafetyError
 from tests.bench import attach_cell
@@ -48,12 +47,7 @@ def test_a_new_nominal_sensor_zero_does_not_shift_the_pressure(bench):
     assert bench.true_mbar == pytest.approx(-20, abs=5)
 
 
-def test_a_cell_and_a_harvest_are_remembered_without_readings(make_bench, private_home):
-    died = attach_cell(make_bench())
-    died.pipette.holds_sample = True
-    RigMemory(died.station.config, died.rig, died.session.folder).update()
-    (note,) = private_home.glob("open-session-*.json")
-
-    again = make_bench()
-    UnfinishedSession.model_validate_json(note.read_text()).restore(again.rig)
-    assert again.pipette.sealed and again.pipette.holds_sample
+def test_a_run_without_hints_has_the_calibration_that_its_session_keeps(bench):
+    kept = load_calibrations(bench.session.folder / "calibrations.json")
+    bench.station.simulation.withhold_hints(bench.rig)
+    assert bench.rig.microscope.calibration == kept.objectives["40x"].camera

@@ -2,8 +2,9 @@
 
 from autopatcher.app import Config, load_config, save_config, user_config_path
 from autopatcher.gui.recording._panel import RecordPanel
-from autopatcher.io.recordings import Recording, RecordingWriter, read_recording
+from autopatcher.io.recordings import Recording, read_recording
 from autopatcher.patching import Phase
+from autopatcher.patching.recording._take import Take
 from tests.bench import QUICK_HARVEST, Bench, attach_cell
 
 
@@ -61,7 +62,7 @@ def test_teaching_the_tube(operator):
     assert window.station.calibrations.tubes[pipette.name].tube_um[2] > pipette.tube.clear_um[2] + 40
 
 
-def test_closing_asks_about_a_recording_that_is_only_in_memory(window, tmp_path):
-    window.pipette.patcher.desk.unsaved.append((RecordingWriter(tmp_path / "a.h5", Recording(())), {}))
+def test_closing_asks_about_a_recording_that_is_only_in_memory(window):
+    window.pipette.patcher.desk.unsaved.append(Take(window.station.session, "a.h5", Recording(())))
     window.ask.answers.append(None)
     assert not window.close()

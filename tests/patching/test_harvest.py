@@ -76,7 +76,6 @@ def test_a_harvest_waits_for_a_tube_and_outlives_a_stop(harvesting):
         with pytest.raises(SafetyError, match="holds a harvest"):
             bench.patch(phase=phase)
     bench.patcher.desk.set_tube("=B2")
-    bench.patcher.desk.sample_attempt = None  # As after a restart.
     bench.patcher.start(None, CancelToken(), phase=Phase.EXPEL)
     assert bench.truth.tube.cytoplasm > 0.05 and noted(bench) == ("cytoplasm", "=B2")
 

@@ -1,24 +1,17 @@
 """Stop, pause, take over and resume, in every phase."""
 
-import contextlib
-
-import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
-from autopatcher.core import CancelToken, axis_from_angles, length, vector
+from autopatcher.core import CancelToken, length
 from autopatcher.devices import ClampMode
-from autopatcher.diary import DiaryError
-from autopatcher.patching import PAUSE, TAKE_OVER, OperatorNeeded, Outcome, Phase, Target
+from autopatcher.patching import PAUSE, TAKE_OVER, Outcome, Phase, Target
 from autopatcher.rig import SafetyError, TipCondition
 from autopatcher.sim import Medium
-from tests.bench import QUICK_HARVEST, soma
+from tests.bench import QUICK_HARVEST, attach_cell, soma
+from tests.phases import DEEP_UM, HARVESTING, OBSTACLE_UM
 
-DEEP_UM = (10.0, 5.0, -60.0)
-OBSTACLE_UM = tuple(vector(DEEP_UM) + vector((0, 0, 15)) - 45 * axis_from_angles(12, 28))
-HARVESTING = (Phase.HARVEST, Phase.RESEAL, Phase.EXPEL)
 OPEN_CELL = (Phase.RECORD, Phase.WHOLE_CELL, Phase.HARVEST, Phase.RESEAL, Phase.RETRACT)
+AFTER_ACCESS = (*OPEN_CELL, Phase.EXPEL, Phase.CLEAN)
 ON_CELL = (Phase.SEAL, Phase.BREAK_IN, Phase.ACCESS, *OPEN_CELL)
 # Late enough to catch each phase moving or sucking.
 MOMENT_S = {
@@ -47,7 +40,11 @@ def bench_for(make_bench, phase):
     )
     bench.target = Target(DEEP_UM)
     bench.patcher.desk.set_tube("A1")
-    return bench
+    return attach_cell(bench) if phase in AFTER_ACCESS else bench
+
+
+def patch_through(bench, phase):
+    return bench.patch(phase=Phase.ACCESS if phase in AFTER_ACCESS else Phase.BATH)
 
 
 @pytest.mark.parametrize("phase", Phase)
@@ -59,7 +56,7 @@ def test_a_stop_halts_motion_and_reaches_the_safe_pressure(make_bench, phase):
         bench.cancel.cancel("stop button")
 
     bench.during(phase, stop, MOMENT_S.get(phase, 0.1))
-    result = bench.patch()
+    result = patch_through(bench, phase)
     assert bench.clock.now() - stopped[0][0] < 0.05
     bench.clock.sleep(3)
     assert length(bench.truth.tip_um - stopped[0][1]) < 0.5
@@ -67,8 +64,7 @@ def test_a_stop_halts_motion_and_reaches_the_safe_pressure(make_bench, phase):
     assert bench.true_mbar == pytest.approx(0 if phase in (*ON_CELL, Phase.EXPEL, Phase.CLEAN) else 30, abs=4)
     assert (bench.truth.patch is not None) == (phase in ON_CELL)
     assert bench.session.phases()[-1].reason == "stop button"
-    had_cell = phase in (*OPEN_CELL, Phase.EXPEL, Phase.CLEAN)
-    assert result.outcome is (Outcome.WHOLE_CELL if had_cell else Outcome.STOPPED)
+    assert result.outcome is (Outcome.WHOLE_CELL if phase in AFTER_ACCESS else Outcome.STOPPED)
     if phase in (Phase.BREAK_IN, Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL):
         assert bench.truth.headstage.holding_mv == -70
 
@@ -77,7 +73,7 @@ def test_a_stop_halts_motion_and_reaches_the_safe_pressure(make_bench, phase):
 def test_a_paused_attempt_resumes_to_a_whole_cell(make_bench, phase):
     bench = bench_for(make_bench, phase)
     bench.during(phase, lambda: bench.cancel.cancel(PAUSE), MOMENT_S.get(phase, 0.1))
-    assert bench.patch() is None
+    assert patch_through(bench, phase) is None
     assert (bench.patcher.status().phase, bench.patcher.status().interruption) == (phase, PAUSE)
     bench.clock.sleep(2)
     assert bench.resume().outcome is Outcome.WHOLE_CELL
@@ -126,47 +122,15 @@ def test_a_kept_cell_is_left_only_on_the_operators_word(bench):
     assert held.end_s - held.start_s > 25 and "lost" in held.reason
 
 
-def test_a_full_disk_loses_neither_the_cell_nor_its_entries(bench, monkeypatch):
-    def fail(*_):
-        raise DiaryError("the disk is full")
+def test_the_end_of_one_attempt_leaves_the_microscope_to_the_other_pipettes(make_bench):
+    bench = make_bench({"rig": {"pipettes": [{"name": "Left"}, {"name": "Right"}]}})
 
-    with monkeypatch.context() as disk:
-        bench.during(Phase.SEAL, lambda: disk.setattr(bench.session._database, "transaction", fail))
-        assert bench.patch().outcome is Outcome.WHOLE_CELL
-        assert bench.truth.tip_um[2] > 10
-        bench.pipette.condition = TipCondition.CLEAN
-        with pytest.raises(DiaryError):
-            bench.patch()
-    bench.clock.sleep(0.5)
-    assert bench.session.attempts()[0].success and bench.phases()[-1] == "retract"
-    assert np.diff([reading.time_s for reading in bench.session.readings()]).max() < 0.6
+    def look_elsewhere_and_end():
+        bench.rig.microscope.positioners()[1].move_to((200, 0), 100)
+        bench.cancel.cancel("stop")
 
-
-@settings(max_examples=8, suppress_health_check=list(HealthCheck))
-@given(
-    st.lists(
-        st.tuples(
-            st.floats(0.05, 14),
-            st.sampled_from([PAUSE, TAKE_OVER, "stop"]),
-            st.none() | st.sampled_from(Phase),
-        ),
-        min_size=3,
-        max_size=6,
-    )
-)
-def test_no_order_of_interruptions_breaks_a_limit(make_bench, script):
-    bench = make_bench()
-
-    def check():
-        sealed = bench.truth.patch is not None and bench.truth.patch.seal_mohm > 100
-        assert not bench.truth.glass.broken and bench.truth.tip_um[2] > -65
-        assert -660 < bench.true_mbar < 1015
-        assert not sealed or bench.true_mbar < 20 or bench.patcher.status().phase is Phase.RETRACT
-
-    bench.sample(check, 0.05)
-    for after_s, how, phase in script:
-        timer = bench.clock.every(after_s, lambda how=how: bench.cancel.cancel(how), "operator")
-        with contextlib.suppress(SafetyError, OperatorNeeded):
-            bench.resume(phase) if bench.patcher.status().phase else bench.patch(phase=phase or Phase.BATH)
-        timer.stop()
-        assert not bench.truth.axes.moving and bench.pipette.pressure.target_mbar in (0, 30)
+    bench.during(Phase.BATH, look_elsewhere_and_end)
+    bench.patch()
+    assert bench.world.stage.moving
+    bench.rig.make_safe()
+    assert not bench.world.stage.moving

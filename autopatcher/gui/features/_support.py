@@ -1,6 +1,8 @@
 """The support bundle: in the Help menu, and offered after an error that nobody foresaw."""
 
-from autopatcher.app import write_support_bundle
+from contextlib import ExitStack
+
+from autopatcher.app import watching_threads, write_support_bundle
 from autopatcher.gui._widgets import column, label, row
 from autopatcher.gui._window import MainWindow
 
@@ -34,5 +36,8 @@ def install(window: MainWindow) -> None:
                 (440, 220),
             )
 
+    watching = ExitStack()
+    watching.enter_context(watching_threads(window.report))
+    window.closed.connect(lambda: watching.close())
     window.add_action("Help", "Save a support bundle…", save)
     window.every(0.5, offer)

@@ -1,12 +1,13 @@
 """Expelling a harvest into the tube, whose ID goes into the diary."""
 
+from contextlib import suppress
 from functools import partial
 
 from autopatcher.core import Settings, ranged
+from autopatcher.diary import DiaryError
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import OperatorNeeded, Phase, PhaseEnd
 from autopatcher.patching.phases._trip import apply, come_home, dip, go, rise, set_out
-from autopatcher.patching.recording._desk import Leaving
 
 
 class ExpelSettings(Settings):
@@ -23,10 +24,9 @@ def expel(attempt: Attempt, settings: ExpelSettings, *, then_clean: bool) -> Pha
     pipette, desk = attempt.pipette, attempt.desk
     if pipette.motion.in_tissue():
         return PhaseEnd(Phase.RETRACT, "the tip must leave the slice first")
-    if desk.sample_attempt is None:
-        desk.sample_attempt = _latest_harvest(attempt)
-    if desk.owner_of(desk.tube_id) not in (None, desk.sample_attempt):
-        desk.tube_id = ""  # Another pipette has used it since it was set.
+    with suppress(DiaryError):  # A harvest spoils, so it does not wait for the disk.
+        if desk.owner_of(desk.tube_id) not in (None, desk.sample_attempt):
+            desk.tube_id = ""  # Another pipette has used it since it was set.
     if pipette.holds_sample and not desk.tube_id:
         raise OperatorNeeded(
             "The pipette holds a harvest. Put a fresh tube in place, enter its ID under Record, and Resume"
@@ -53,13 +53,6 @@ def expel(attempt: Attempt, settings: ExpelSettings, *, then_clean: bool) -> Pha
     go(attempt, clear)
     come_home(attempt, clear)
     return PhaseEnd(Phase.CLEAN if then_clean else None, reason)
-
-
-def _latest_harvest(attempt: Attempt) -> int | None:
-    """After a restart only the diary knows whose harvest is in the pipette."""
-    drawn = (Leaving.CYTOPLASM, Leaving.NUCLEUS)
-    own = (each for each in attempt.log.session.attempts() if each.pipette == attempt.pipette.index)
-    return max((each.id for each in own if each.harvest in drawn), default=None)
 
 
 def _note_tube(attempt: Attempt) -> None:

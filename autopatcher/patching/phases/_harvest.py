@@ -53,7 +53,7 @@ def harvest(attempt: Attempt, settings: HarvestSettings) -> PhaseEnd:
         return PhaseEnd(Phase.RETRACT, "no open cell is attached, so nothing was drawn")
     lodged_mohm = settings.nucleus_access_ratio * attempt.open_access_mohm
     attempt.say("Drawing the nucleus to the tip" if wants_nucleus else "Drawing cytoplasm")
-    pipette.holds_sample, attempt.desk.sample_attempt = True, attempt.id
+    attempt.desk.sample_attempt, pipette.holds_sample = attempt.id, True
     attempt.record(harvest=Leaving.CYTOPLASM.value)
     attempt.pressurise(settings.first_mbar)
     attempt.wait(_GENTLE_S)

@@ -1,6 +1,5 @@
 """Recording: sweep after sweep into one file, with a look at the cell's health before each."""
 
-import itertools
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -8,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from autopatcher import __version__
-from autopatcher.core import ClampMode, InputError
+from autopatcher.core import AutopatcherError, ClampMode
 from autopatcher.devices import Stimulus
-from autopatcher.io.recordings import Recording, RecordingWriter, Sweep, find_recordings
+from autopatcher.io.recordings import Recording, Sweep
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
 from autopatcher.patching.phases._whole_cell import AccessSettings, WholeCellSettings
 from autopatcher.patching.recording._desk import RecordingProgress
 from autopatcher.patching.recording._health import Health, Quality
 from autopatcher.patching.recording._protocols import RecordingProtocol, RecordingSettings
+from autopatcher.patching.recording._take import Take
+from autopatcher.rig import SafetyError
 
 _LAST_LOOK_S = 0.4
 _SPIKE_MV = 0.0
@@ -45,7 +46,7 @@ def record(
     try:
         if not run.play_all():
             ended = "ended by the operator"
-    except InputError as error:
+    except SafetyError as error:
         ended = str(error)
     except AttemptFailed as failure:
         ended = failure.reason
@@ -65,7 +66,7 @@ def record(
 
 
 class _Run:
-    """One recording. A cell that fails raises `AttemptFailed`, and a disk that fails `InputError`."""
+    """One recording. A cell that fails raises `AttemptFailed`."""
 
     def __init__(
         self, attempt: Attempt, settings: RecordingSettings, access: AccessSettings, holding_mv: float
@@ -76,8 +77,8 @@ class _Run:
         self._resting_mv: float | None = None
         self._worst_access_mohm = 0.0
         self._protocols: list[dict[str, Any]] = []
-        self._writer = _open_writer(attempt)
-        self.progress = attempt.desk.progress = RecordingProgress(self._writer.path)
+        self._take = _new_take(attempt)
+        self.progress = attempt.desk.progress = RecordingProgress(self._take.path)
 
     def play_all(self) -> bool:
         """False if the operator ended it."""
@@ -91,15 +92,13 @@ class _Run:
 
     def finish(self, ended: str) -> None:
         attempt, quality = self._attempt, self.progress.quality
-        metadata = {"protocols": self._protocols, "quality": quality, "ended": ended}
-        attempt.desk.unsaved.append((self._writer, metadata))
+        if self.progress.sweeps:
+            self._take.describe(protocols=self._protocols, quality=quality, ended=ended)
+            attempt.desk.unsaved.append(self._take)
+            attempt.log.event(attempt.now(), "recording", f"{self.progress.path.name}: {ended}", attempt.id)
         try:
             attempt.desk.save_waiting()
-            if self.progress.sweeps:
-                attempt.log.event(
-                    attempt.now(), "recording", f"{self.progress.path.name}: {ended}", attempt.id
-                )
-        except InputError as error:
+        except AutopatcherError as error:
             attempt.log.event(attempt.now(), "error", f"The recording waits in memory. {error}", attempt.id)
         if quality is not None:
             attempt.record(quality=quality.value)
@@ -116,7 +115,7 @@ class _Run:
             attempt.activity = f"{protocol.name}, sweep {number} of {len(stimuli)}"
             sweep = self._sweep(protocol, stimulus, health)
             self._show(sweeps=(*self.progress.sweeps, sweep))
-            self._writer.add(sweep)
+            self._take.add(sweep)
             firing += _evoked_a_spike(stimulus, sweep)
             if protocol.has_enough(firing):
                 break
@@ -175,11 +174,9 @@ def _evoked_a_spike(stimulus: Stimulus, sweep: Sweep) -> bool:
     )
 
 
-def _open_writer(attempt: Attempt) -> RecordingWriter:
+def _new_take(attempt: Attempt) -> Take:
     session = attempt.log.session
-    folder = session.folder / "recordings"
-    taken = {*find_recordings(folder), *(writer.path for writer, _ in attempt.desk.unsaved)}
-    paths = (folder / f"attempt-{attempt.id:04}-{number:02}.h5" for number in itertools.count(1))
+    attempt.recordings += 1
     header = Recording(
         (),
         source=f"Autopatcher {__version__}",
@@ -187,4 +184,4 @@ def _open_writer(attempt: Attempt) -> RecordingWriter:
         simulated=session.simulated,
         metadata={"attempt": attempt.id, "pipette": attempt.pipette.index, "session_time_s": attempt.now()},
     )
-    return RecordingWriter(next(path for path in paths if path not in taken), header)
+    return Take(session, f"attempt-{attempt.id:04}-{attempt.recordings:02}.h5", header)

@@ -5,13 +5,13 @@ from collections import deque
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
 
 from autopatcher.core import InputError
 from autopatcher.diary import Session
-from autopatcher.io.recordings import RecordingWriter, Sweep
+from autopatcher.io.recordings import Sweep
 from autopatcher.patching.recording._health import Health, Quality
 from autopatcher.patching.recording._protocols import RecordingProtocol
+from autopatcher.patching.recording._take import Take
 
 _LONGEST_TUBE_ID = 100
 
@@ -51,8 +51,8 @@ class RecordingDesk:
         """The empty tube that stands ready, if there is one."""
         self.sample_attempt: int | None = None
         """The attempt whose harvest is in the pipette."""
-        self.unsaved: list[tuple[RecordingWriter, dict[str, Any]]] = []
-        """Recordings that the disk did not take, with their last metadata."""
+        self.unsaved: list[Take] = []
+        """Recordings that the disk did not take."""
         self._session = session
         self._saving = threading.Lock()
 
@@ -71,9 +71,8 @@ class RecordingDesk:
         return next((each.id for each in used if each.tube_id.casefold() == tube_id.casefold()), None)
 
     def save_waiting(self) -> None:
-        """Write the recordings that are still in memory. Raises `InputError` if the disk refuses again."""
+        """Write the recordings that are still in memory. It raises if the disk refuses again."""
         with self._saving:
             while self.unsaved:
-                writer, metadata = self.unsaved[0]
-                writer.finish(**metadata)
+                self.unsaved[0].save()
                 del self.unsaved[0]
