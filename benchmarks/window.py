@@ -121,7 +121,7 @@ def stop_delays_s(widget, rig):
 
 def measure(opened, speed, seconds):
     """The GUI thread's holds are the gaps between the beats of a 2 ms timer, by the wall and by its CPU."""
-    frames, beats, delays, span = {}, [], [], []
+    frames, beats, delays, span, phases = {}, [], [], [], []
     config = Config().changed({"simulation": {"window_speed": speed}})
     with opened(config, lambda frame: frames.setdefault(frame.time_s, time.perf_counter())) as (
         widget,
@@ -134,6 +134,7 @@ def measure(opened, speed, seconds):
             span.append((time.perf_counter(), time.process_time()))
             time.sleep(seconds)
             span.append((time.perf_counter(), time.process_time()))
+            phases.append(station.patchers[0].status().phase or "none: the attempt was over")
             delays.extend(stop_delays_s(widget, station.rig))
 
         def beat():
@@ -148,11 +149,13 @@ def measure(opened, speed, seconds):
         heart.stop()
     (start, start_cpu), (end, end_cpu) = span
     gaps_ms = np.diff([each for each in beats if start <= each[0] <= end], axis=0) * 1e3
-    rate = sum(start <= shown <= end for shown in frames.values()) / (end - start)
+    shown = [time_s - start for time_s in frames.values() if start <= time_s <= end]
+    rate, slowest = len(shown) / (end - start), np.histogram(shown, np.arange(seconds + 1))[0].min()
     print(
-        f"{opened.__name__:9} {speed:4}× {rate:9.1f} {gaps_ms[:, 0].max():8.0f} {gaps_ms[:, 1].max():12.0f} "
+        f"{opened.__name__:9} {speed:4}× {rate:9.1f} {slowest:15} "
+        f"{gaps_ms[:, 0].max():8.0f} {gaps_ms[:, 1].max():12.0f} "
         f"{statistics.median(delays) * 1e3:15.1f} {max(delays) * 1e3:14.1f} "
-        f"{(end_cpu - start_cpu) / (end - start):6.2f}"
+        f"{(end_cpu - start_cpu) / (end - start):6.2f}  {phases[0]}"
     )
 
 
@@ -172,7 +175,10 @@ def main():
         os.environ["AUTOPATCHER_HOME"] = home
         application = create_application()
         print(f"Qt platform {application.platformName()}, {os.cpu_count()} cores")
-        print("viewer    speed  frames/s  hold ms  hold CPU ms  stop median ms  stop worst ms  cores")
+        print(
+            "viewer    speed  frames/s  slowest second  hold ms  hold CPU ms  "
+            "stop median ms  stop worst ms  cores  last phase"
+        )
         for speed in (3,) if quick else (1, 3):
             for opened in (ours, baseline):
                 measure(opened, speed, (15 if opened is ours else 6) if quick else 40)

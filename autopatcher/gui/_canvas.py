@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF
+from PyQt5.QtGui import QColor, QPainter, QPen, QPolygonF, QTransform
 
 from autopatcher.core import VectorLike
 from autopatcher.rig import View
@@ -27,8 +28,7 @@ class Canvas:
         return self.image_rect.topLeft() + QPointF((x_px + 0.5) * self.zoom, (y_px + 0.5) * self.zoom)
 
     def at(self, place_um: VectorLike) -> QPointF:
-        assert self.view is not None
-        return self.at_pixel(*self.view.to_pixel(place_um))
+        return self._from_stage.map(QPointF(float(place_um[0]), float(place_um[1])))
 
     def span(self, length_um: float) -> float:
         assert self.view is not None
@@ -57,6 +57,13 @@ class Canvas:
         self.painter.fillRect(plate, _SHADE)
         self.painter.setPen(QColor(colour))
         self.painter.drawText(plate, Qt.AlignmentFlag.AlignCenter, text)
+
+    @cached_property
+    def _from_stage(self) -> QTransform:
+        assert self.view is not None
+        origin, x, y = (self.at_pixel(*self.view.to_pixel(place)) for place in ((0, 0), (1, 0), (0, 1)))
+        x, y = x - origin, y - origin
+        return QTransform(x.x(), x.y(), y.x(), y.y(), origin.x(), origin.y())
 
     def _pen(self, colour: str, dashed: bool) -> None:
         self.painter.setBrush(Qt.BrushStyle.NoBrush)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import cv2
 import numpy as np
-from PyQt5 import sip
-from PyQt5.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt5.QtCore import QPointF, QRectF, QSize, Qt, pyqtSignal
 from PyQt5.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
@@ -32,20 +31,20 @@ def auto_levels(pixels: Image) -> tuple[float, float]:
     return low - room, high + room
 
 
-def to_picture(pixels: Image, levels: tuple[float, float]) -> QImage:
-    """Any thread may call this."""
+def to_picture(pixels: Image, levels: tuple[float, float], size: QSize | None = None) -> QImage:
+    """Any thread may call this. OpenCV does the work, because Qt would keep Python's lock meanwhile."""
     if pixels.dtype not in (np.uint8, np.uint16):
         pixels = np.nan_to_num(pixels.astype(np.float32))
+    if size is not None:
+        pixels = cv2.resize(pixels, (size.width(), size.height()))
     gain = 255 / ((levels[1] - levels[0]) or 1.0)
     grey = cv2.addWeighted(pixels, gain, pixels, 0, -levels[0] * gain, dtype=cv2.CV_8U)
-    picture = QImage(
-        sip.voidptr(grey.ctypes.data),
-        grey.shape[1],
-        grey.shape[0],
-        grey.strides[0],
-        QImage.Format.Format_Grayscale8,
-    )
-    return picture.convertToFormat(QImage.Format.Format_RGB32)
+    picture = QImage(grey.shape[1], grey.shape[0], QImage.Format.Format_RGB32)
+    if (bits := picture.bits()) is None:
+        raise MemoryError("There is no room for the picture")
+    memory = np.frombuffer(memoryview(bits.asarray(picture.sizeInBytes())), np.uint8)
+    cv2.cvtColor(grey, cv2.COLOR_GRAY2BGRA, dst=memory.reshape(*grey.shape, 4))
+    return picture
 
 
 class ImageView(QWidget):
@@ -61,6 +60,9 @@ class ImageView(QWidget):
         self.picture: QImage | None = None
         self.shift_held = False
         """During the latest click or turn of the wheel."""
+        self.shrunk_size: QSize | None = None
+        """How many of the screen's pixels the image last covered, if fewer than it has."""
+        self._size = QSize()
         self._pixel_size_um: float | None = None
         self._view: View | None = None
         self._magnification = 1.0
@@ -76,9 +78,15 @@ class ImageView(QWidget):
         self.show_picture(to_picture(pixels, auto_levels(pixels)), pixel_size_um)
 
     def show_picture(
-        self, picture: QImage | None, pixel_size_um: float | None = None, view: View | None = None
+        self,
+        picture: QImage | None,
+        pixel_size_um: float | None = None,
+        view: View | None = None,
+        full_size: QSize | None = None,
     ) -> None:
+        """A picture that was shrunk beforehand is quicker to draw. It stands for an image of `full_size`."""
         self.picture, self._pixel_size_um, self._view = picture, pixel_size_um, view
+        self._size = full_size or (QSize() if picture is None else picture.size())
         self.update()
 
     def fit(self) -> None:
@@ -101,7 +109,10 @@ class ImageView(QWidget):
                 painter.drawText(self.rect(), Qt.AlignmentFlag.AlignCenter, self.placeholder)
                 return
             rect, zoom = self._placement()
-            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, zoom < 4)
+            on_screen = (rect.size() * self.devicePixelRatioF()).toSize().expandedTo(QSize(1, 1))
+            self.shrunk_size = on_screen if on_screen.width() < self._size.width() else None
+            smooth = zoom < 4 and on_screen != self.picture.size()
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, smooth)
             painter.drawImage(rect, self.picture)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             visible = rect.intersected(QRectF(self.rect()))
@@ -157,7 +168,7 @@ class ImageView(QWidget):
     def _placement(self) -> tuple[QRectF, float]:
         if self.picture is None:
             return QRectF(), 1.0
-        width, height = self.picture.width(), self.picture.height()
+        width, height = self._size.width(), self._size.height()
         zoom = min(self.width() / width, self.height() / height) * self._magnification
         rect = QRectF(0, 0, width * zoom, height * zoom)
         rect.moveCenter(QRectF(self.rect()).center() + self._pan)

@@ -1,10 +1,10 @@
-"""The camera's picture. Filter and contrast are worked out on a thread of their own."""
+"""The camera's picture. Filter, contrast and size are worked out on a thread of their own."""
 
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtCore import QSize, pyqtSignal
 from PyQt5.QtGui import QImage, QResizeEvent
 
 from autopatcher.app import Controller
@@ -80,7 +80,8 @@ class LiveView(ImageView):
                 display_filter = self.display_filter
                 pixels = self._filtered(frame, display_filter)
                 self._follow_levels(pixels, jump=before is None or display_filter is not filtered_by)
-                self._ready, filtered_by = (frame, to_picture(pixels, self.levels)), display_filter
+                self._ready = (frame, to_picture(pixels, self.levels, self.shrunk_size))
+                filtered_by = display_filter
             self._prepared.emit()
 
     def _filtered(self, frame: Frame, display_filter: DisplayFilter | None) -> Image:
@@ -104,6 +105,7 @@ class LiveView(ImageView):
         if frame is not self.frame:
             first = self.frame is None
             self.frame, view = frame, frame.view if frame else None
-            self.show_picture(picture, view.calibration.pixel_size_um if view else None, view)
+            size = QSize(frame.pixels.shape[1], frame.pixels.shape[0]) if frame else None
+            self.show_picture(picture, view.calibration.pixel_size_um if view else None, view, size)
             if first:
                 self.place_notice()

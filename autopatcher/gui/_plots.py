@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import pyqtgraph as pg
-from PyQt5.QtWidgets import QSizePolicy
+from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
+from PyQt5.QtGui import QColor, QPainter
+from PyQt5.QtWidgets import QGraphicsItem, QSizePolicy
 
 from autopatcher.gui._theme import LINE, MUTED, SUNKEN
 
 _RESISTANCE_TICKS = ["1 MΩ", "10 MΩ", "100 MΩ", "1 GΩ", "10 GΩ"]
+_ANY_PLOT = QRectF(0, 0, 1e4, 1e4)
+"""In screen points. The plot clips what lies in it."""
 
 
 def plot(left: str = "", bottom: str = "", *, interactive: bool = True) -> Any:
@@ -39,27 +43,35 @@ def resistance_plot(bottom: str = "", *, interactive: bool = True) -> Any:
     return widget
 
 
-class Marks:
-    """Labelled vertical lines on a plot."""
+class Marks(QGraphicsItem):
+    """Labelled vertical lines on a plot. One item draws them all: pyqtgraph's own lines are slow to move."""
 
     def __init__(self, widget: Any, colour: str = MUTED) -> None:
-        self._widget, self._colour = widget, colour
-        self._lines: list[Any] = []
+        super().__init__(widget.getViewBox())
+        self._colour = colour
+        self._marks: Sequence[tuple[float, str]] = ()
+        self.setFlag(QGraphicsItem.GraphicsItemFlag.ItemStacksBehindParent)
+        self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
 
-    def show(self, marks: Sequence[tuple[float, str]]) -> None:
-        while len(self._lines) < len(marks):
-            options = {"color": self._colour, "position": 0.9 - 0.16 * (len(self._lines) % 5)}
-            options |= {"anchors": [(0, 0.5), (1, 0.5)]}
-            self._lines.append(
-                pg.InfiniteLine(pen=pg.mkPen(f"{self._colour}70"), label=" ", labelOpts=options)
-            )
-            self._lines[-1].setZValue(-1)
-            self._widget.addItem(self._lines[-1], ignoreBounds=True)
-        for line, (place, text) in zip(self._lines, marks, strict=False):
-            line.show()
-            line.setValue(place)
-            line.label.setVisible(bool(text))
-            if line.label.format != text:
-                line.label.setFormat(text)
-        for line in self._lines[len(marks) :]:
-            line.hide()
+    def set_marks(self, marks: Sequence[tuple[float, str]]) -> None:
+        """Each is a place along x and a text."""
+        self._marks = marks
+        self.update()
+
+    def boundingRect(self) -> QRectF:
+        return _ANY_PLOT
+
+    def paint(self, painter: QPainter | None, *_: Any, **__: Any) -> None:
+        box: Any = self.parentItem()
+        (first, last), width, height = box.viewRange()[0], box.width(), box.height()
+        if painter is None or not self._marks:
+            return
+        lefts = [(place - first) / (last - first) * width for place, _ in self._marks]
+        painter.setPen(pg.mkPen(f"{self._colour}70"))
+        painter.drawLines([QLineF(left, 0, left, height) for left in lefts])
+        painter.setPen(QColor(self._colour))
+        for number, (left, (_place, text)) in enumerate(zip(lefts, self._marks, strict=True)):
+            if text and 0 <= left <= width:
+                # On the side of the line that has more room.
+                shift = 4 if left < width / 2 else -4 - painter.fontMetrics().horizontalAdvance(text)
+                painter.drawText(QPointF(left + shift, (0.1 + 0.16 * (number % 5)) * height + 5), text)

@@ -48,7 +48,7 @@ class MicroscopeSettings(Settings):
     )
     stage_speed_um_s: float = ranged(600.0, 10, 10_000, "Speed of the stage")
     focus_speed_um_s: float = ranged(300.0, 10, 5000, "Speed of the focus")
-    live_frames_per_s: float = ranged(30.0, 1, 120, "Rate of the live view")
+    live_frames_per_s: float = ranged(35.0, 1, 120, "Highest rate of the live view")
 
 
 @dataclass(frozen=True)

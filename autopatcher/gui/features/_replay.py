@@ -113,7 +113,7 @@ class _LogPage(_Page):
         self.table.show_rows((f"{time_s:.2f} s", *texts) for time_s, *texts in rows)
         self._curve.setData(log.time_s, np.log10(log.total_mohm))
         self._plot.setXRange(log.time_s[0], log.time_s[-1])
-        self._marks.show([(event.time_s, words(event.event)) for event in log.events])
+        self._marks.set_marks([(event.time_s, words(event.event)) for event in log.events])
         self.slider.setRange(0, len(log.time_s) - 1)
         self.slider.setPageStep(max(len(log.time_s) // 20, 1))
         self.slider.setValue(0)

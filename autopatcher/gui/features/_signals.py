@@ -35,6 +35,7 @@ class SignalsPanel(QWidget):
         super().__init__()
         self._window = window
         self.readouts = {name: label(role="readout") for name in _READOUTS}
+        self._captions = {name: label(name, "muted") for name in _READOUTS}
         self._state = label(role="muted")
         self._pulse_title = label(role="muted")
         self._span = QComboBox()
@@ -47,6 +48,8 @@ class SignalsPanel(QWidget):
             plot("µm deep", interactive=False),
         ]
         self._plots[2].invertY(True)
+        for each in (self._pulse, *self._plots):
+            each.disableAutoRange()
         self.pulse_curve = self._pulse.plot(pen=AMBER)
         self.curves = [
             each.plot(pen=colour, connect="finite")
@@ -65,12 +68,12 @@ class SignalsPanel(QWidget):
         grid.setVerticalSpacing(0)
         for place, (name, readout) in enumerate(self.readouts.items()):
             line, column = divmod(place, 3)
-            grid.addWidget(label(name, "muted"), 2 * line, column)
+            grid.addWidget(self._captions[name], 2 * line, column)
             grid.addWidget(readout, 2 * line + 1, column)
             grid.setColumnStretch(column, 1)
             if colour := _READOUTS[name]:
                 readout.setStyleSheet(f"color: {colour}; font-size: 20px")
-        for text in (*self.readouts.values(), self._state, self._pulse_title):
+        for text in (*self.readouts.values(), *self._captions.values(), self._state, self._pulse_title):
             text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 4, 8, 4)
@@ -89,11 +92,12 @@ class SignalsPanel(QWidget):
 
     def _show_readouts(self) -> None:
         status = self._window.pipette.pipette.status()
-        fit = status.fit
+        fit, depth_um = status.fit, status.depth_um
+        self._captions["Depth"].setText("Above the slice" if depth_um and depth_um < 0 else "Depth")
         texts = (
             resistance(fit.total_mohm if fit else None),
             quantity(status.pressure_mbar, "mbar"),
-            quantity(status.depth_um, "µm"),
+            quantity(depth_um and abs(depth_um), "µm"),
             resistance(fit.access_mohm if fit and fit.whole_cell else None),
             quantity(fit.capacitance_pf if fit and fit.whole_cell else None, "pF"),
             quantity(fit.holding_pa if fit else None, "pA"),
@@ -112,7 +116,10 @@ class SignalsPanel(QWidget):
         if trace is None or latest is None or not len(trace.current_pa):
             return
         clamped = latest.fit is not None
-        self._pulse_title.setText("Test pulse: pA over ms" if clamped else "Current clamp: mV over ms")
+        title = "Test pulse; time in ms" if clamped else "Current clamp; time in ms"
+        if title != self._pulse_title.text():
+            self._pulse_title.setText(title)
+            self._pulse.setLabel("left", "pA" if clamped else "mV")
         settings = pipette.clamp.settings
         part = _one_pulse(
             trace.voltage_mv, settings.pulse_mv, round(settings.pulse_ms * trace.rate_hz / 1000)
@@ -136,7 +143,7 @@ class SignalsPanel(QWidget):
             values = np.log10(np.maximum(values, 0.1))
         self.curves[turn].setData(history.time_s[recent] - now_s, values)
         self._plots[turn].setXRange(-span_s, 0, padding=0)
-        self._marks[turn].show(
+        self._marks[turn].set_marks(
             [
                 (time_s - now_s, "" if turn else words(phase))
                 for time_s, phase in history.phases

@@ -13,7 +13,7 @@ from autopatcher.sim.optics._settings import OpticsSettings
 _NOISE_GREY = 160.0
 _NOISE_STORE = 2**17
 _ROOT_STEPS = 1024
-"""Roots of grey levels are kept as 16-bit fixed-point numbers, which halves the memory that a frame crosses."""
+"""Roots of grey levels are 16-bit fixed-point numbers, which halves the memory that a frame crosses."""
 
 
 def illumination(settings: OpticsSettings, width: int, height: int, rng: np.random.Generator) -> Image:

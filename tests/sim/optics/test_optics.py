@@ -30,6 +30,11 @@ def look():
 
 
 @pytest.fixture(scope="module")
+def one_cell():
+    return microscope(ONE_CELL)
+
+
+@pytest.fixture(scope="module")
 def glass():
     """Shows pipettes on a blank field, as the change from its grey level."""
     see = microscope(contrast=0)
@@ -71,6 +76,23 @@ def test_same_seed_same_frames_with_fresh_noise():
     assert np.array_equal(first, other.render(scene))
     assert np.array_equal(second, other.render(scene))
     assert (first != second).mean() > 0.7
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"drift_um": (0.02, 0, 0)},
+        {"pushed_um": {0: (0.02, 0, 0)}},
+        {"dimples": {0: 1.0}},
+        {"exposure_ms": 21},
+        {"pipettes": ()},
+    ],
+)
+def test_a_resting_view_shows_any_change(change, one_cell):
+    scene = {"pipettes": (PipettePose((-8, 0, -30), (1, 0, 0)),)}
+    before = one_cell(0, 0, -30, **scene)
+    assert (one_cell(0, 0, -30, **scene | change) != before).any()
+    assert (one_cell(0, 0, -30, **scene) == before).all()
 
 
 def test_a_frame_does_not_depend_on_earlier_ones():
