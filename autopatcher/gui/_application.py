@@ -1,10 +1,11 @@
 """The life of the program: one window per session, each ending with the rig safe."""
 
-import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 
+import PyQt5
 from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtWidgets import QApplication, QMessageBox
 
@@ -22,11 +23,10 @@ from autopatcher.app import (
 from autopatcher.core import AutopatcherError, CancelToken, WallClock, wait_until
 from autopatcher.gui._features import FEATURES
 from autopatcher.gui._practice import Practice
+from autopatcher.gui._responsive import sharing_the_processor, short_collections
 from autopatcher.gui._theme import apply_theme
 from autopatcher.gui._window import MainWindow
 
-# Each Qt call from Python waits this long for a busy thread to yield; the default is 5 ms.
-_SWITCH_INTERVAL_S = 0.0005
 _RESUME, _RETRACT = "Resume it", "Resume it and retract"
 _AGAIN, _SET_UP, _SIMULATOR = "Try again", "Set up the rig…", "Open the simulator"
 
@@ -39,6 +39,8 @@ def create_application() -> QApplication:
         if sys.platform != "linux":
             # 125 % and 150 % are common there. X11 reports odd values, such as 104 %, that are best rounded.
             QApplication.setHighDpiScaleFactorRoundingPolicy(Qt.HighDpiScaleFactorRoundingPolicy.PassThrough)
+        # PyQt5 loses its plugins in a folder with letters beyond Latin-1.
+        QApplication.addLibraryPath(str(Path(PyQt5.__file__).with_name("Qt5") / "plugins"))
         application = QApplication(["Autopatcher"])
     # Qt's own request to quit would outlive the window, and cut short the next question or window.
     application.setQuitOnLastWindowClosed(False)
@@ -57,8 +59,7 @@ def open_window(
     clock = WallClock(start_s=resume.next_time_s() if resume else 0.0)
     with ExitStack() as opened:
         practice = practice or opened.enter_context(closing(Practice()))
-        opened.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        opened.enter_context(sharing_the_processor())
         station = opened.enter_context(open_workstation(config, clock, tissue=tissue, resume=resume))
         window = MainWindow(opened.enter_context(closing(Controller(station))), practice)
         opened.callback(_dispose, window)
@@ -107,15 +108,12 @@ def run_until_closed(window: MainWindow) -> None:
     before = sys.excepthook
     sys.excepthook = lambda _, error, __: window.report(error)
     window.closed.connect(QApplication.quit)
-    # A full collection over everything imported would hold the window for tens of milliseconds.
-    gc.freeze()
     if window.controller.pipettes:
         window.tasks.run("", lambda cancel, _: _warm_up_once_shown(window, cancel))
     try:
-        with stop_on_signals(end):
+        with stop_on_signals(end), short_collections():
             QApplication.exec()
     finally:
-        gc.unfreeze()
         sys.excepthook = before
 
 
@@ -128,25 +126,22 @@ def _ask_to_resume(config: Config) -> tuple[UnfinishedSession | None, bool]:
     """The session to go on with, if any, and whether to retract."""
     if (unfinished := unfinished_session(config)) is None:
         return None, False
-    buried = unfinished.in_tissue if config.hardware.kind == "real" else []
-    question = f"The session {unfinished.folder.name} did not end in good order. Its diary is whole."
-    if buried:
-        question += f"\n\n{' and '.join(buried)} may still be in the slice. Nothing moves unless you retract."
-    choice = _ask(question, [_RESUME, *[_RETRACT][: len(buried)]], "Begin a new session")
+    news = f"The session {unfinished.folder.name} did not end in good order. Its diary is whole."
+    question = "\n\n".join([news, *unfinished.concerns(), "Nothing moves unless you retract."])
+    # A motor runs on after the program has died, so any tip may have reached the slice.
+    choice = _ask(question, [_RESUME, *[_RETRACT][: len(unfinished.pipettes)]], "Begin a new session")
     return unfinished if choice else None, choice == _RETRACT
 
 
 def _go_on(window: MainWindow, resumed: UnfinishedSession, retract: bool) -> None:
     window.tell(f"Resumed the session {resumed.folder.name}")
     for control in window.controller.pipettes:
-        if window.station.hardware is None or control.pipette.name not in resumed.in_tissue:
-            continue
-        if not control.pipette.motion.tip_confirmed:
-            window.alert(
-                f"{control.pipette.name} has moved since, or its controller was off: retract it by hand"
-            )
-        elif retract:
-            control.retract_when_measured()
+        name = control.pipette.name
+        if control.pipette.motion.tip_confirmed:
+            if retract:
+                control.retract_when_measured()
+        elif name in resumed.pipettes and resumed.pipettes[name].tip_um is not None:
+            window.alert(f"{name} has moved since, or its controller was off: retract it by hand")
 
 
 def _ask_what_now(error: AutopatcherError) -> str | None:
