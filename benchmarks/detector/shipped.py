@@ -20,7 +20,7 @@ from autopatcher.vision.cells._trainer import Trainer
 from benchmarks.detector.base import build_base, simulated_crop, simulated_planes, train
 from benchmarks.detector.real import fold_path, real_examples
 
-_STEPS = 320
+_STEPS = 1200
 
 
 def adapt(base: Path, simulated: list[LabelledPlane], examples: Sequence[TrainingExample], out: Path) -> None:

@@ -50,7 +50,7 @@ class Detector:
     ) -> list[Boxes]:
         """A float32 (n, 7) table for each of `PreparedPlanes.pixels`, or of any run of those planes.
 
-        `all_views` averages over eight turns and mirror images, and takes eight times as long.
+        `all_views` averages over twelve turned, mirrored and zoomed views, and takes as much longer.
         """
         from autopatcher.vision.cells._inference import run_network
 

@@ -1,6 +1,6 @@
 """Labelled stacks: checked, split, prepared for training, and used to score a model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,8 +84,10 @@ def _check_boxes(boxes: Sequence[Corners], plane: int, planes: PreparedPlanes) -
             raise InputError(f"{box} is outside the {width} × {height} image.")
 
 
-def choose_held_out(examples: Sequence[PreparedExample], share: float, seed: int) -> set[str]:
-    """Names of stacks with cells; at least one such stack is left on each side."""
+def choose_held_out(
+    examples: Sequence[PreparedExample], share: float, seed: int, learnt: Collection[str] = ()
+) -> set[str]:
+    """Names of stacks with cells, but none already `learnt`; at least one is left on each side."""
     stacks = sorted({example.stack for example in examples if any(map(len, example.boxes))})
     if len(stacks) < 2:
         raise InputError(
@@ -93,7 +95,13 @@ def choose_held_out(examples: Sequence[PreparedExample], share: float, seed: int
             f"but they are in {len(stacks)}."
         )
     count = min(max(round(share * len(stacks)), 1), len(stacks) - 1)
-    return {stacks[index] for index in np.random.default_rng(seed).permutation(len(stacks))[:count]}
+    unseen = [stack for stack in stacks if stack not in learnt]
+    if not unseen:
+        raise InputError(
+            "The starting model has learnt from all these stacks, so none is left to score on. "
+            "Label another stack, or start from the shipped model."
+        )
+    return {unseen[index] for index in np.random.default_rng(seed).permutation(len(unseen))[:count]}
 
 
 def score_detector(

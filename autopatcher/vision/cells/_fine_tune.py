@@ -69,16 +69,17 @@ def fine_tune(
     checkpoint, if there is one. The scores are taken at `threshold`, by default the detector's.
     """
     from autopatcher.vision.cells._inference import choose_device, frozen
-    from autopatcher.vision.cells._model_file import read_network, write_network
+    from autopatcher.vision.cells._model_file import learnt_stacks, read_network, write_network
     from autopatcher.vision.cells._trainer import Trainer
 
     settings = settings or TrainingSettings()
     threshold = DetectorSettings().threshold if threshold is None else threshold
     prepared = prepare_examples(examples, cancel)
-    names = choose_held_out(prepared, settings.held_out_share, settings.seed)
+    detector = load_detector(start, settings.device)
+    learnt = learnt_stacks(detector.path)
+    names = choose_held_out(prepared, settings.held_out_share, settings.seed, learnt)
     held_out = [example for example in prepared if example.stack in names]
     taught = [example for example in prepared if example.stack not in names]
-    detector = load_detector(start, settings.device)
     if out.is_dir() or (out.exists() and out.samefile(detector.path)):
         raise InputError(f"{out} is a folder or the model that training starts from. Choose another name.")
     old = score_detector(detector, held_out, threshold, cancel)
@@ -95,7 +96,8 @@ def fine_tune(
     _train(checkpoint, planes, settings, cancel or CancelToken(), progress)
     new = score_detector(replace(detector, _network=frozen(network)), held_out, threshold, cancel)
     stacks = tuple(sorted({example.stack for example in taught}))
-    write_network(out, network, f"{detector.description}; fine-tuned on {len(stacks)} stack(s)")
+    description = f"{detector.description}; fine-tuned on {len(stacks)} stack(s)"
+    write_network(out, network, description, learnt.union(stacks))
     checkpoint.path.unlink(missing_ok=True)
     return TrainingResult(out, old, new, stacks, tuple(sorted(names)))
 

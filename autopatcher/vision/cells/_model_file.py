@@ -1,6 +1,8 @@
 """Models and checkpoints as safetensors files, which hold numbers and text but never code."""
 
-from collections.abc import Mapping
+import hashlib
+import json
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import torch
@@ -18,10 +20,16 @@ _LARGEST_BYTES = 200 * 1024**2
 
 def write_tensors(path: Path, kind: str, tensors: Mapping[str, Tensor], notes: Mapping[str, str]) -> None:
     plain = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    header = {"format": f"autopatcher {kind}", "format_version": _VERSION, "sha256": _checksum(plain)}
     with atomic_write(path) as scratch:
-        scratch.write_bytes(
-            save(plain, {**notes, "format": f"autopatcher {kind}", "format_version": _VERSION})
-        )
+        scratch.write_bytes(save(plain, {**notes, **header}))
+
+
+def _checksum(tensors: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].flatten().view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()
 
 
 def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, str]]:
@@ -46,11 +54,22 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
         raise InputError(f"{refusal}: it is damaged, or not in the safetensors format ({error}).") from error
     if not all(torch.isfinite(tensor.float()).all() for tensor in tensors.values()):
         raise InputError(f"{path} is damaged: some of its weights are not numbers.")
+    if "sha256" in notes and notes["sha256"] != _checksum(tensors):
+        raise InputError(f"{path} is damaged: its weights do not match their checksum.")
     return tensors, notes
 
 
-def write_network(path: Path, network: CellNetwork, description: str) -> None:
-    write_tensors(path, _MODEL, network.state_dict(), {"description": description})
+def write_network(path: Path, network: CellNetwork, description: str, stacks: Collection[str] = ()) -> None:
+    """`stacks` names all of the lab's stacks that it has learnt from."""
+    notes = {"description": description, "stacks": json.dumps(sorted(stacks))}
+    write_tensors(path, _MODEL, network.state_dict(), notes)
+
+
+def learnt_stacks(path: Path) -> set[str]:
+    try:
+        return set(json.loads(read_tensors(path, _MODEL)[1].get("stacks", "[]")))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} is damaged: its list of stacks cannot be read.") from error
 
 
 def read_network(path: Path) -> tuple[CellNetwork, str]:

@@ -39,8 +39,7 @@ def test_the_shipped_model_knows_the_real_slices_that_it_was_trained_on(detector
     found = [detector.detect(example.pixels, example.pixel_size_um) for example in examples]
     scores = score_detections(found, [example.boxes[0] for example in examples])
     # A guard against broken weights or preparation. Accuracy is cross-validated in the benchmark.
-    assert scores.recall >= 0.8
-    assert scores.precision >= 0.5
+    assert scores.f1 >= 0.75
 
 
 def test_gain_offset_and_bit_depth_change_nothing(detector, frame):

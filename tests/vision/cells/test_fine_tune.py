@@ -69,6 +69,15 @@ def test_a_checkpoint_of_other_labels_is_not_resumed_and_is_no_model(tmp_path):
         load_detector(checkpoint_path(out))
 
 
+def test_a_second_round_is_never_scored_on_stacks_that_the_first_learnt(tmp_path):
+    first = fine_tune(EXAMPLES, tmp_path / "first", settings=BRIEF)
+    wide = BRIEF.model_copy(update={"held_out_share": 0.75})
+    assert fine_tune(EXAMPLES, tmp_path / "second", first.path, wide).held_out_stacks == first.held_out_stacks
+    learnt = [example for example in EXAMPLES if example.stack in first.trained_stacks]
+    with pytest.raises(InputError, match="none is left to score on"):
+        fine_tune(learnt, tmp_path / "third", first.path, BRIEF)
+
+
 def test_examples_of_one_stack_stay_together_and_unlabelled_planes_are_left_out(tmp_path):
     examples = [replace(e, stack="ab"[n % 2], boxes=[e.boxes[0], None]) for n, e in enumerate(EXAMPLES)]
     result = fine_tune(examples, tmp_path / "model", settings=BRIEF)

@@ -14,7 +14,7 @@ OURS = {"format": "autopatcher cell detector", "format_version": "1"}
 def test_the_shipped_model_is_small_and_of_format_1(detector):
     assert detector.path.stat().st_size < 15e6
     with safe_open(detector.path, "pt") as file:
-        assert file.metadata() == OURS | {"description": detector.description}
+        assert file.metadata().items() >= (OURS | {"description": detector.description}).items()
 
 
 def with_nan(path):
@@ -31,6 +31,7 @@ def with_nan(path):
         (lambda path: save({"weight": torch.ones(3)}, OURS), "do not fit"),
         (lambda path: save(load_file(path), OURS | {"format_version": "2"}), "format version 2"),
         (with_nan, "not numbers"),
+        (lambda path: path.read_bytes()[:-4096] + bytes(4096), "checksum"),
     ],
 )
 def test_a_corrupt_or_foreign_file_is_refused_by_name(detector, tmp_path, content, cause):
