@@ -49,6 +49,25 @@ class Truth:
     def __init__(self, station):
         self.station, self.world = station, station.simulation.world
         self.chosen = self.touched = None
+        self.approached = False
+        self._sightings = []
+
+    def remember_sightings(self, find):
+        def remembered(stack, cancel):
+            self._sightings.append((self.station.rig.clock.now(), self.world.slice.drift_um.copy()))
+            return list(find(stack, cancel))
+
+        return remembered
+
+    def choose(self, target):
+        """The chosen cell is the one that lay at the target when it was scanned, not the one found again."""
+        place_um = np.array(target.position_um)
+        if target.seen_s is not None:
+            drift_um = next(drift for seen_s, drift in self._sightings if seen_s >= target.seen_s)
+            place_um += self.world.slice.drift_um - drift_um
+        cell, centre_um = self.nearest(place_um)
+        self.chosen = cell.index if math.dist(centre_um, place_um) < 10 else -1
+        self.touched, self.approached = None, False
 
     def nearest(self, place_um):
         living = self.world.slice
@@ -57,9 +76,7 @@ class Truth:
 
     def watch(self, run_phase, stop_at_contact):
         def watched(phase, attempt, settings):
-            if phase is Phase.APPROACH and self.chosen is None:
-                cell, centre_um = self.nearest(attempt.target.position_um)
-                self.chosen = cell.index if math.dist(centre_um, attempt.target.position_um) < 10 else -1
+            self.approached |= phase is Phase.APPROACH
             if phase is Phase.SEAL:
                 with self.world.present():
                     touching = self.world.stations[0].touching
@@ -111,8 +128,8 @@ def run_slice(row, seed, attempts, optics, verbose):
         truth, patcher, simulation = Truth(station), station.patchers[0], station.simulation
         patch = lambda *what: opened.enter_context(mock.patch(*what))  # noqa: E731
         patch("autopatcher.patching._patcher.run_phase", truth.watch(_patcher.run_phase, row.clicks))
+        station.cells.find = truth.remember_sightings(truth.find if row.told else station.cells.find)
         if row.told:
-            station.cells.find = lambda *arguments: list(truth.find(*arguments))
             patch("autopatcher.patching.phases._position.Follower", truth.follower)
 
         def ready():
@@ -133,7 +150,7 @@ def run_slice(row, seed, attempts, optics, verbose):
             simulation.clicks() if row.clicks else detected_targets(station, patcher, cancel, lambda _: None)
         )
         while counts["attempts"] < attempts and (target := next(targets, None)):
-            truth.chosen = truth.touched = None
+            truth.choose(target)
             try:
                 list(run_queue(patcher, [target], cancel, change_pipette))
             except OperatorNeeded as question:
@@ -142,11 +159,11 @@ def run_slice(row, seed, attempts, optics, verbose):
             record = station.session.attempts()[-1]
             counts.update(
                 attempts=1,
-                approached=int(truth.chosen is not None),
+                approached=int(truth.approached),
                 touched=int(truth.touched is not None and truth.touched == truth.chosen),
                 sealed=int(record.seal_mohm is not None),
                 whole=int(record.outcome == "whole_cell"),
-                good=int(record.outcome == "whole_cell" and record.access_mohm < 30),
+                good=int(record.outcome == "whole_cell" and (record.access_mohm or math.inf) < 30),
                 broken=int(truth.world.stations[0].glass.broken),
             )
             if verbose:
@@ -170,6 +187,7 @@ def describe(name, counts, cpu_s):
         return f"{name:12} {', '.join(parts[:2])}"
     parts += [
         f"{3600 * counts['attempts'] / counts['seconds']:.1f} attempts an hour",
+        f"{3600 * counts['approached'] / counts['seconds']:.1f} approaches an hour",
         f"tips broken {counts['broken']}",
         f"pipettes changed {counts['pipettes']}",
         f"questions to the operator {counts['questions']}",
@@ -190,7 +208,12 @@ def main():
     for name in options.only:
         counts, seed, began_s = Counter(), options.first_seed, time.process_time()
         while (left := options.attempts - counts["attempts"]) > 0:
-            counts.update(run_slice(ROWS[name], seed, min(left, ATTEMPTS_PER_SLICE), optics, options.verbose))
+            made = run_slice(ROWS[name], seed, min(left, ATTEMPTS_PER_SLICE), optics, options.verbose)
+            if not made["attempts"]:
+                raise SystemExit(f"The slice of seed {seed} gave no target")
+            counts.update(made)
+            if options.verbose:
+                print(f"So far: {describe(name, counts, time.process_time() - began_s)}", flush=True)
             seed += 1
         print(describe(name, counts, time.process_time() - began_s), flush=True)
 

@@ -48,6 +48,7 @@ class SurveyControl:
                 "scan", f"Scanned {len(survey.tiles)} fields and found {len(survey.candidates)} cells"
             )
             self._rank()
+            cancel.check()
 
         return self._pipette.by_hand("Scanning", job)
 
@@ -82,8 +83,9 @@ class SurveyControl:
 
     def _rank(self) -> None:
         cells = [cell for tile in self.tiles for cell in tile.candidates]
+        outside = [cell for tile in self.tiles for cell in tile.outside]
         patcher = self._pipette.patcher
         ranking = patcher.settings.ranking.model_copy(update={"order": self.order})
-        self.ranked = tuple(plan_queue(patcher, cells, ranking, self._vetoed))
+        self.ranked = tuple(plan_queue(patcher, cells, ranking, self._vetoed, outside))
         chosen = [cell.candidate.target for cell in self.ranked if cell.objection is None]
         self._pipette.edit_targets(lambda _: chosen[: self.most_cells])

@@ -5,9 +5,18 @@ from collections.abc import Callable, Iterator
 
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import CancelToken
-from autopatcher.patching import Patcher, Region, Target, plan_queue, scan_region
+from autopatcher.patching import (
+    Candidate,
+    Patcher,
+    Region,
+    Target,
+    plan_queue,
+    scan_region,
+    tile_centres_um,
+)
 from autopatcher.rig import (
     Pipette,
+    SafetyError,
     calibrate_camera,
     calibrate_pipette,
     find_surface,
@@ -42,13 +51,33 @@ def detected_targets(
     station: Workstation, patcher: Patcher, cancel: CancelToken, say: Callable[[str], None]
 ) -> Iterator[Target]:
     """Scan outwards from the middle, a few fields at a time, as more cells are wanted."""
+    rig, motion, settings = station.rig, patcher.pipette.motion, patcher.settings
+    seen: list[Candidate] = []
     for region in _regions(station):
-        survey = scan_region(station.rig, region, station.cells, patcher.settings.scan, cancel)
-        chosen = [cell for cell in plan_queue(patcher, survey.candidates) if cell.objection is None]
+        if not _within_reach(patcher, region):
+            continue
+        if motion.in_tissue() and not patcher.pipette.holds_cell():
+            # The last scan found higher tissue, which the waiting tip is now too near.
+            motion.withdraw(motion.way_out_um(), settings.approach.speed_um_s, cancel)
+        survey = scan_region(rig, region, station.cells, settings.scan, cancel)
+        seen += survey.candidates + survey.outside
+        ranked = plan_queue(patcher, survey.candidates, obstacles=seen)
+        chosen = [cell for cell in ranked if cell.objection is None]
         text = f"Scanned {len(survey.tiles)} fields: {len(survey.candidates)} cells, {len(chosen)} chosen"
-        station.note("scan", text)
+        station.note("scan", f"{text}; the highest surface is at z {rig.chamber.require_surface()[2]:.1f} µm")
         say(text)
         yield from (cell.candidate.target for cell in chosen)
+
+
+def _within_reach(patcher: Patcher, region: Region) -> bool:
+    rig = patcher.rig
+    z_um = rig.chamber.require_surface()[2]
+    try:
+        for centre in tile_centres_um(rig, region, patcher.settings.scan):
+            rig.microscope.check((*centre, z_um))
+    except SafetyError:
+        return False
+    return True
 
 
 def _regions(station: Workstation) -> list[Region]:

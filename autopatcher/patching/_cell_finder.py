@@ -7,14 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from autopatcher.core import CancelToken, Vector, point, vector
+from autopatcher.core import CancelToken, Point, Vector, vector
 from autopatcher.io.images import ImageStack
 from autopatcher.patching._outcome import Target
 from autopatcher.rig import Rig, View
 from autopatcher.vision.cells import DetectedCell
 
-_SPAN_UM, _STEP_UM = 9.0, 3.0
-_SAME_CELL_UM = 9.0
+_SPAN_UM, _STEP_UM = 15.0, 3.0
+_SAME_CELL_UM, _FURTHEST_CREEP_UM = 9.0, 25.0
+_CREEP_UM_S = 0.5 / 60
 _EDGE_UM = 5.0
 
 
@@ -31,6 +32,8 @@ class Candidate:
     depth_um: float
     health: float = 1.0
     """From 0, shrunken or swollen, to 1."""
+    surface_seen: bool = True
+    """If not, the depth counts from the surface of a field nearby."""
 
 
 def cells_in(
@@ -57,19 +60,37 @@ class CellMemory:
     def __init__(self, rig: Rig, finder: CellFinder) -> None:
         self._rig = rig
         self._finder = finder
-        self._creep_um: dict[float | None, Vector] = {}
+        self._creep: dict[float | None, tuple[Vector, float]] = {}
+        """For each scan: how far its cells had crept, and when that was seen."""
 
     def find_again(self, target: Target, cancel: CancelToken) -> Target | None:
-        microscope = self._rig.microscope
-        expected = self._creep_um.get(target.seen_s, np.zeros(3)) + target.position_um
+        microscope, now_s = self._rig.microscope, self._rig.clock.now()
+        scanned_s = now_s if target.seen_s is None else target.seen_s
+        creep_um, known_s = self._creep.get(target.seen_s, (np.zeros(3), scanned_s))
+        expected = creep_um + target.position_um
         with microscope.reserved(cancel):
             microscope.look_at(expected, cancel)
             view = microscope.require_view()
             stack = microscope.acquire_stack(expected[2] - _SPAN_UM, expected[2] + _SPAN_UM, _STEP_UM, cancel)
         cells = cells_in(stack, view, self._rig.chamber.require_surface()[2], self._finder, cancel)
-        places = [cell.target.position_um for cell in cells]
-        nearest = min(places, key=lambda place: math.dist(place, expected), default=None)
-        if nearest is None or math.dist(nearest, expected) > _SAME_CELL_UM:
+        # A cell that lies beyond the stack is reported on its end planes.
+        places = [
+            place
+            for cell in cells
+            if abs((place := cell.target.position_um)[2] - expected[2]) <= _SPAN_UM - _STEP_UM
+        ]
+        if (found := _same_cell(places, expected, now_s - known_s)) is None:
             return None
-        self._creep_um[target.seen_s] = vector(nearest) - target.position_um
-        return replace(target, position_um=point(nearest), seen_s=None)
+        self._creep[target.seen_s] = (vector(found) - target.position_um, now_s)
+        return replace(target, position_um=found, seen_s=None)
+
+
+def _same_cell(places: Sequence[Point], expected: Vector, unseen_s: float) -> Point | None:
+    """The nearest place. After a long time it may be further off, if no other could be meant."""
+    near = sorted((math.dist(place, expected), place) for place in places)
+    if not near:
+        return None
+    off_um, place = near[0]
+    reach_um = min(_SAME_CELL_UM + _CREEP_UM_S * unseen_s, _FURTHEST_CREEP_UM)
+    alone = len(near) == 1 or near[1][0] > 1.5 * off_um
+    return place if off_um <= _SAME_CELL_UM or (alone and off_um <= reach_um) else None

@@ -61,3 +61,9 @@ def test_every_cell_is_listed_once_and_the_queue_keeps_its_distance(places):
     assert sorted(id(each.candidate) for each in ranked(cells)) == sorted(map(id, cells))
     for one, other in itertools.combinations(queue(cells), 2):
         assert math.dist(one.target.position_um, other.target.position_um) >= 30
+
+
+def test_a_cell_outside_the_region_can_block_a_path_but_a_second_sighting_of_the_target_cannot():
+    hidden = cell(0, 0, depth=50)
+    for obstacle, objection in ((cell(-40, 0, depth=15), "unpromising"), (cell(1, 1, depth=51), None)):
+        assert rank_cells([hidden], path_to, (), RankingSettings(), [obstacle])[0].objection == objection

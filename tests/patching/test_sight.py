@@ -1,12 +1,14 @@
 """Attempts that steer by the camera."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from autopatcher.core import length, vector
 from autopatcher.patching import TAKE_OVER, OperatorNeeded, Outcome, Phase, Region, plan_queue, scan_region
+from autopatcher.patching._cell_finder import _same_cell
 from autopatcher.rig import SafetyError
 from tests.bench import CELL_UM, SHARP_CAMERA, soma
 
@@ -89,6 +91,23 @@ def test_scanned_cells_are_found_once_each_and_again_after_the_slice_has_crept(m
     bench.target = replace(queue[1], position_um=(60.0, -40.0, -40.0))
     assert bench.patch().outcome is Outcome.NOT_FOUND
     assert Phase.APPROACH not in [each.phase for each in bench.session.phases(2)]
+
+
+def test_a_scan_of_lower_tissue_does_not_lower_the_surface(make_bench):
+    bench = make_bench(SHARP)
+    x, y, true_z = bench.rig.chamber.surface_um
+    bench.rig.chamber.surface_um = (x, y, true_z + 9)
+    nothing = SimpleNamespace(find=lambda *_: [])
+    survey = scan_region(bench.rig, Region(-9, -9, 9, 9), nothing, bench.patcher.settings.scan, bench.cancel)
+    assert survey.tiles[0].surface_z_um < true_z + 8
+    assert bench.rig.chamber.surface_um[2] == true_z + 9
+
+
+def test_a_cell_may_have_crept_further_after_a_long_wait_unless_another_could_be_meant():
+    expected, crept, other = vector((0, 0, 0)), (14.0, 0.0, 0.0), (0.0, 17.0, 0.0)
+    assert _same_cell([crept], expected, 60) is None
+    assert _same_cell([crept], expected, 1800) == crept
+    assert _same_cell([crept, other], expected, 1800) is None
 
 
 def test_a_region_too_large_is_refused_before_the_stage_moves(bench):

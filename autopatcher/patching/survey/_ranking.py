@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from autopatcher.core import Point, Settings, Vector, point, ranged, vector
+from autopatcher.core import Point, Settings, Vector, ranged, vector
 from autopatcher.patching._cell_finder import Candidate
 from autopatcher.patching._outcome import Target
 
 Track = tuple[Point, Point]
 """A pipette's way through the slice, from where it entered to where it turned down to the cell."""
 
+SAME_CELL_UM = 7.0
+"""Two sightings this near are of one cell."""
 _ROOMY_UM = 6.0
 
 
@@ -49,43 +51,67 @@ def rank_cells(
     path_to: Callable[[Candidate], Track | str],
     spent: Sequence[tuple[Point, Track]],
     settings: RankingSettings,
+    obstacles: Sequence[Candidate] = (),
 ) -> list[RankedCell]:
     """Every candidate: first those to patch, in order, then the others with their objections.
 
     `path_to` gives the way to a cell, or why there is none. `spent` are the cells tried so far, each with
     its track. Each cell that is chosen counts as spent for those after it.
     """
-    somata = np.array([(*each.target.position_um, each.target.radius_um) for each in candidates])
+    somata = np.array(
+        [(*each.target.position_um, each.target.radius_um) for each in (*candidates, *obstacles)]
+    )
     waiting: list[tuple[RankedCell, Track]] = []
     left_out: list[RankedCell] = []
-    for index, candidate in enumerate(candidates):
+    for candidate in candidates:
         path = path_to(candidate)
         if isinstance(path, str):
             left_out.append(RankedCell(candidate, 0.0, math.nan, path))
             continue
-        clearance_um = _clearance_um(candidate.target, path, np.delete(somata, index, axis=0))
+        clearance_um = _clearance_um(candidate.target, path, somata)
         merit = _merit(candidate, clearance_um, settings)
         if merit < settings.least_merit:
             left_out.append(RankedCell(candidate, merit, clearance_um, "unpromising"))
         else:
             waiting.append((RankedCell(candidate, merit, clearance_um, None), path))
 
-    chosen: list[RankedCell] = []
-    taken, why = list(spent), "tried"
-    visited = [place for place, _ in spent]
-    while True:
-        still_waiting = []
-        for cell, path in waiting:
-            if objection := _objection(cell.candidate.target, path, taken, why, settings):
-                left_out.append(RankedCell(cell.candidate, cell.merit, cell.clearance_um, objection))
-            else:
-                still_waiting.append((cell, path))
-        if not (waiting := still_waiting):
-            return chosen + sorted(left_out, key=lambda cell: -cell.merit)
-        cell, path = waiting.pop(_next([cell for cell, _ in waiting], visited, settings))
-        chosen.append(cell)
-        visited.append(cell.candidate.target.position_um)
-        taken, why = [(visited[-1], path)], "earlier in the queue"
+    chosen, crowded_out = _choose(waiting, spent, settings)
+    return chosen + sorted(left_out + crowded_out, key=lambda cell: -cell.merit)
+
+
+def _choose(
+    waiting: Sequence[tuple[RankedCell, Track]],
+    spent: Sequence[tuple[Point, Track]],
+    settings: RankingSettings,
+) -> tuple[list[RankedCell], list[RankedCell]]:
+    """The queue, and the cells that it or an earlier attempt rules out."""
+    cells = [cell for cell, _ in waiting]
+    places = np.array([cell.candidate.target.position_um for cell in cells]).reshape(-1, 3)
+    paths = np.array([path for _, path in waiting]).reshape(-1, 2, 3)
+    merits = np.array([cell.merit for cell in cells])
+    free, apart_um = np.ones(len(cells), bool), np.full(len(cells), np.inf)
+    chosen, left_out = list[RankedCell](), list[RankedCell]()
+
+    def spend(place: Point, track: Track, why: str) -> None:
+        np.minimum(apart_um, np.linalg.norm(places[:, :2] - place[:2], axis=1), out=apart_um)
+        for objection, applies in {
+            "near a cell": np.linalg.norm(places - place, axis=1) < settings.spent_radius_um,
+            "on the track to a cell": _distances_um(places, np.array(track)) < settings.track_radius_um,
+            "its path runs through a cell": _distances_um(vector(place), paths) < settings.track_radius_um,
+        }.items():
+            ruled_out = np.flatnonzero(free & applies)
+            left_out.extend(replace(cells[index], objection=f"{objection} {why}") for index in ruled_out)
+            free[ruled_out] = False
+
+    for place, track in spent:
+        spend(place, track, "tried")
+    while free.any():
+        spreading = settings.order == "spread" and (spent or chosen)
+        index = int(np.where(free, apart_um if spreading else merits, -1).argmax())
+        free[index] = False
+        chosen.append(cells[index])
+        spend(cells[index].candidate.target.position_um, waiting[index][1], "earlier in the queue")
+    return chosen, left_out
 
 
 def _merit(candidate: Candidate, clearance_um: float, settings: RankingSettings) -> float:
@@ -101,36 +127,18 @@ def _merit(candidate: Candidate, clearance_um: float, settings: RankingSettings)
     )
 
 
-def _clearance_um(target: Target, path: Track, others: Vector) -> float:
+def _clearance_um(target: Target, path: Track, somata: Vector) -> float:
+    # Overlapping fields show the target itself more than once.
+    others = somata[np.linalg.norm(somata[:, :3] - target.position_um, axis=1) > SAME_CELL_UM]
     if not len(others):
         return math.inf
-    membrane = point(vector(target.position_um) + np.array((0, 0, target.radius_um)))
-    legs = (_distances_um(others[:, :3], leg) for leg in (path, (path[1], membrane)))
+    membrane = vector(target.position_um) + np.array((0, 0, target.radius_um))
+    legs = (_distances_um(others[:, :3], np.array(leg)) for leg in (path, (path[1], membrane)))
     return float((np.minimum(*legs) - others[:, 3]).min())
 
 
-def _objection(
-    target: Target, path: Track, taken: Sequence[tuple[Point, Track]], why: str, settings: RankingSettings
-) -> str | None:
-    for place, track in taken:
-        if math.dist(place, target.position_um) < settings.spent_radius_um:
-            return f"near a cell {why}"
-        if _distances_um(np.array([target.position_um]), track)[0] < settings.track_radius_um:
-            return f"on the track to a cell {why}"
-        if _distances_um(np.array([place]), path)[0] < settings.track_radius_um:
-            return f"its path runs through a cell {why}"
-    return None
-
-
-def _next(cells: Sequence[RankedCell], visited: Sequence[Point], settings: RankingSettings) -> int:
-    if settings.order == "best" or not visited:
-        return int(np.argmax([cell.merit for cell in cells]))
-    places = np.array([cell.candidate.target.position_um[:2] for cell in cells])
-    apart_um = np.linalg.norm(places[:, None] - np.array(visited)[:, :2], axis=2).min(axis=1)
-    return int(apart_um.argmax())
-
-
-def _distances_um(places_um: Vector, segment: Track) -> Vector:
-    start, run = vector(segment[0]), vector(segment[1]) - segment[0]
-    along = np.clip((places_um - start) @ run / max(float(run @ run), 1e-9), 0, 1)
-    return vector(np.linalg.norm(places_um - start - along[:, None] * run, axis=1))
+def _distances_um(places_um: Vector, segments_um: Vector) -> Vector:
+    """From places (..., 3) to segments (..., 2, 3); the leading axes broadcast."""
+    offsets, run = places_um - segments_um[..., 0, :], segments_um[..., 1, :] - segments_um[..., 0, :]
+    along = np.clip((offsets * run).sum(-1) / np.maximum((run * run).sum(-1), 1e-9), 0, 1)
+    return vector(np.linalg.norm(offsets - along[..., None] * run, axis=-1))

@@ -9,13 +9,13 @@ import numpy as np
 
 from autopatcher.core import CancelToken, Image, Point, Settings, ranged
 from autopatcher.patching._cell_finder import Candidate, CellFinder, cells_in
+from autopatcher.patching.survey._ranking import SAME_CELL_UM
 from autopatcher.rig import Rig, SafetyError, View, find_surface, require_within
 from autopatcher.vision.scene import find_surface_plane
 
 _MAX_TILES = 400
 _ABOVE_SURFACE_UM, _BEYOND_CELLS_UM = 20.0, 6.0
 _SAME_SURFACE_UM = 25.0
-_SAME_CELL_UM = 7.0
 _THUMBNAIL_UM = 0.6
 
 
@@ -49,6 +49,8 @@ class Tile:
     thumbnail: Image
     surface_z_um: float
     candidates: tuple[Candidate, ...]
+    outside: tuple[Candidate, ...] = ()
+    """The cells that it shows beyond the region. They may be in a pipette's way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,10 @@ class Survey:
     @property
     def candidates(self) -> list[Candidate]:
         return [candidate for tile in self.tiles for candidate in tile.candidates]
+
+    @property
+    def outside(self) -> list[Candidate]:
+        return [cell for tile in self.tiles for cell in tile.outside]
 
 
 def tile_centres_um(rig: Rig, region: Region, settings: ScanSettings) -> list[tuple[float, float]]:
@@ -108,9 +114,11 @@ def scan_region(
                 for index, cell in enumerate(_unseen(tile.candidates, region, found), len(found) + 1)
             ]
             found += [cell.target.position_um for cell in new]
-            tiles.append(replace(tile, candidates=tuple(new)))
+            outside = [cell for cell in tile.candidates if not region.contains(cell.target.position_um)]
+            tiles.append(replace(tile, candidates=tuple(new), outside=tuple(outside)))
+            # Never lowered: higher tissue that was seen before would then count as bath.
+            surface = rig.chamber.surface_um = (*surface[:2], max(surface[2], tile.surface_z_um))
             on_tile(tiles[-1], len(tiles), len(centres))
-    rig.chamber.surface_um = (*surface[:2], max(tile.surface_z_um for tile in tiles))
     return Survey(region, tuple(tiles))
 
 
@@ -119,7 +127,7 @@ def _unseen(cells: Sequence[Candidate], region: Region, found: Sequence[Point]) 
         cell
         for cell in cells
         if region.contains(place := cell.target.position_um)
-        and all(math.dist(place, other) > _SAME_CELL_UM for other in found)
+        and all(math.dist(place, other) > SAME_CELL_UM for other in found)
     ]
 
 
@@ -136,14 +144,16 @@ def _scan_tile(
     view = rig.microscope.require_view()
     stack = rig.microscope.acquire_stack(bottom_um, surface_z_um + _ABOVE_SURFACE_UM, step_um, cancel)
     plane = find_surface_plane(stack.pixels, view.calibration.pixel_size_um)
-    if plane is not None and abs(bottom_um + plane * step_um - surface_z_um) <= _SAME_SURFACE_UM:
-        surface_z_um = bottom_um + plane * step_um
+    seen_z_um = math.inf if plane is None else bottom_um + plane * step_um
+    if surface_seen := bool(abs(seen_z_um - surface_z_um) <= _SAME_SURFACE_UM):
+        surface_z_um = seen_z_um
     in_tissue = replace(stack, pixels=stack.pixels[: max(round((surface_z_um - bottom_um) / step_um), 1)])
+    cells = cells_in(in_tissue, view, surface_z_um, finder, cancel)
     middle = round((settings.max_depth_um - settings.min_depth_um) / 2 / step_um)
     scale = min(view.calibration.pixel_size_um / _THUMBNAIL_UM, 1.0)
     return Tile(
         replace(view, centre_um=(*view.centre_um[:2], bottom_um + middle * step_um)),
         cv2.resize(stack.pixels[middle], None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA),
         surface_z_um,
-        tuple(cells_in(in_tissue, view, surface_z_um, finder, cancel)),
+        tuple(replace(cell, surface_seen=surface_seen) for cell in cells),
     )
