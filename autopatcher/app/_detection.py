@@ -25,7 +25,7 @@ class CellDetection:
         self.remote = remote or RemoteSettings()
         self.listeners: list[Callable[[str], None]] = []
         """Told, on the detecting thread, when detection leaves the server or returns to it."""
-        self._loaded: tuple[str, Detector, bytes] | None = None
+        self._loaded: tuple[DetectorSettings, Detector, bytes] | None = None
         self._failed: tuple[RemoteSettings, float] | None = None
         self._clock = WallClock()
         self._lock = threading.Lock()
@@ -55,10 +55,11 @@ class CellDetection:
     def _model(self) -> tuple[Detector, bytes]:
         """With its file as it was when loaded, so that the server runs the very same."""
         with self._lock:
-            path = self.settings.model_path
-            if self._loaded is None or self._loaded[0] != path:
-                detector = load_detector(path)
-                self._loaded = (path, detector, detector.path.read_bytes())
+            # New settings load it again, since a model may have been trained anew under its old name.
+            settings = self.settings
+            if self._loaded is None or self._loaded[0] is not settings:
+                detector = load_detector(settings.model_path)
+                self._loaded = (settings, detector, detector.path.read_bytes())
             return self._loaded[1:]
 
     def _resting(self, remote: RemoteSettings) -> bool:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from autopatcher.cli._options import PixelSizeOption
+from autopatcher.cli._checks import given, known_pixel_size
+from autopatcher.cli._options import PixelSizeOption, ZStepOption
 from autopatcher.cli._output import ConfigOption, JsonFlag, print_json, print_table, progress
 from autopatcher.core import CancelToken, InputError, validate_settings
 
@@ -14,7 +15,7 @@ from autopatcher.core import CancelToken, InputError, validate_settings
 def detect(
     path: Annotated[Path, typer.Argument(help="An image, a multi-page TIFF, or a folder of planes.")],
     pixel_size: PixelSizeOption = None,
-    z_step: Annotated[float | None, typer.Option(help="µm between planes; overrides the file's own.")] = None,
+    z_step: ZStepOption = None,
     model: Annotated[Path | None, typer.Option(help="A model made by 'autopatcher train'.")] = None,
     threshold: Annotated[float | None, typer.Option(help="Lowest score that is reported.")] = None,
     merge_overlap: Annotated[
@@ -29,13 +30,10 @@ def detect(
     from autopatcher.vision.cells import DetectorSettings
 
     options = {"threshold": threshold, "merge_overlap": merge_overlap, "model_path": model and str(model)}
-    given = {name: value for name, value in options.items() if value is not None}
     base = load_config(config)
-    settings = validate_settings(DetectorSettings, dict(base.detector) | given, "The command line")
+    settings = validate_settings(DetectorSettings, dict(base.detector) | given(options), "The command line")
     stack = read_stack(path)
-    pixel_size_um = stack.pixel_size_um if pixel_size is None else pixel_size
-    if pixel_size_um is None:
-        raise InputError(f"{path} does not store its pixel size: give --pixel-size in µm per pixel.")
+    pixel_size_um = known_pixel_size(path, pixel_size, stack.pixel_size_um)
     z_step_um = (stack.z_step_um or None) if z_step is None else z_step
     detection = CellDetection(settings, base.remote)
     detection.listeners.append(progress)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from autopatcher.cli._checks import check_outputs, given
 from autopatcher.cli._options import PixelSizeOption
 from autopatcher.cli._output import JsonFlag, print_json, print_table, progress
 from autopatcher.core import Cancelled, CancelToken, InputError, validate_settings
@@ -49,9 +50,12 @@ def train(
         raise InputError(
             f"--out {out} is the name of an image or label file. Use one that ends in .safetensors."
         )
+    check_outputs([*labels, model], out)
     options = {"steps": steps, "held_out_share": held_out, "seed": seed, "device": device}
-    given = {name: value for name, value in options.items() if value is not None}
-    settings, cancel = validate_settings(TrainingSettings, given, "The command line"), CancelToken()
+    settings, cancel = validate_settings(TrainingSettings, given(options), "The command line"), CancelToken()
+    if resume != (unfinished := checkpoint_path(out).exists()):
+        why = "--resume is not given" if unfinished else f"there is no {checkpoint_path(out).name}"
+        progress(f"Training starts from the beginning, as {why}.")
     try:
         with stop_on_signals(cancel.cancel):
             taught = load_training_set(labels, cancel, pixel_size, classes or (), by_folder)

@@ -6,7 +6,7 @@ from PyQt5.QtCore import Qt
 
 from autopatcher.app.annotation import labels_folder
 from autopatcher.core import CancelToken
-from autopatcher.io.images import write_stack
+from autopatcher.io.images import ImageStack, write_stack
 from autopatcher.io.labels import load_labels
 from tests.bench import CELL_UM
 
@@ -70,12 +70,27 @@ def test_boxes_are_edited_by_mouse_and_keys_saved_exchanged_and_compared(operato
     operator.wait_for_notice("Exported 2 plane(s)")
     exported = min((tmp_path / "set/Annotations").iterdir())
     keys(operator, tool, Qt.Key_N)
+    operator.press("Export…", "Pascal VOC", tmp_path / "set", None, within=tool)
+    assert not operator.window.ask.answers, "It asks before it replaces label files"
     operator.press("Compare…", exported, within=tool)
     operator.wait(lambda: "precision 0.50, recall 1.00, F1 0.67" in tool.status.text())
     keys(operator, tool, Qt.Key_Space, Qt.Key_Delete)
     operator.press("Import…", exported, within=tool)
     operator.wait_for_notice("Imported 1")
     assert annotation.labels.marks[-1].planes == mark.planes
+
+    keys(operator, tool, Qt.Key_Space, *[Qt.Key_Plus] * 6, Qt.Key_Space)
+    assert editor.view.rect().contains(editor.view.to_screen(*editor.selected.centre).toPoint())
+
+    for name, plane in (("2", 0), ("10", 1)):
+        write_stack(tmp_path / f"{name}.tif", ImageStack(editor.stack.pixels[plane, None]))
+    (tmp_path / "3.tif").write_text("damaged")
+    load(operator, tool, "Open…", tmp_path / "2.tif")
+    tool.pixel_size.setValue(0.25)
+    operator.press("Next", within=tool)
+    operator.wait_for_notice("3.tif")
+    labels = load(operator, tool, "Next").labels
+    assert (Path(labels.image).name, labels.pixel_size_um, labels.complete) == ("10.tif", 0.25, False)
 
 
 def test_drawn_labels_train_a_model_that_then_detects(operator, tool, tmp_path):

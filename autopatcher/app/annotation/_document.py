@@ -27,6 +27,8 @@ class Annotation:
     def __init__(self, labels: LabelSet, path: Path | None = None) -> None:
         self.path = path
         self.revision = self._saved_revision = 0
+        self.complete_once_marked = False
+        """Until `complete` is described, let it say whether there is any mark."""
         self._details = replace(labels, marks=())
         self._marks = dict(enumerate(labels.marks))
         self._keys = itertools.count(len(self._marks))
@@ -50,6 +52,7 @@ class Annotation:
 
     def describe(self, **details: Any) -> None:
         """Set fields of the `LabelSet` other than its marks, such as `annotator`. This is not undone."""
+        self.complete_once_marked &= "complete" not in details
         if (changed := replace(self._details, **details)) != self._details:
             self._details = changed
             self.revision += 1
@@ -121,5 +124,7 @@ class Annotation:
         back = {key: self._marks.pop(key, None) for key in edit}
         self._marks.update({key: mark for key, mark in edit.items() if mark})
         self._table = None
+        if self.complete_once_marked:
+            self._details = replace(self._details, complete=bool(self._marks))
         self.revision += 1
         return back

@@ -1,5 +1,6 @@
-"""Marks that are offered to the annotator: the detector's cells, and the cells that were patched."""
+"""Marks that are offered to the annotator: the detector's cells, a file's, and those that were patched."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ SOMA_UM = 15.0
 """The usual side of a soma's box."""
 _PICTURE = "cell before"
 _SAME_SCALE = 0.02
+_ROUNDING_PX = 1.0
 
 
 def propose(annotation: Annotation, cells: Sequence[DetectedCell], label: str) -> int:
@@ -27,6 +29,20 @@ def propose(annotation: Annotation, cells: Sequence[DetectedCell], label: str) -
         for cell in cells
     ]
     return len(annotation.add(*(mark for mark in marks if not compare_marks([mark], known).hits)))
+
+
+def add_new(annotation: Annotation, marks: Sequence[Mark]) -> int:
+    """Add the marks that are not there yet, but for a file's rounding, and give their number."""
+
+    def is_known(mark: Mark) -> bool:
+        near = (annotation.marks[key] for key in annotation.within(*mark.bounds, mark.first_plane))
+        return any(
+            (each.label, each.planes) == (mark.label, mark.planes)
+            and math.dist(each.bounds, mark.bounds) <= _ROUNDING_PX
+            for each in near
+        )
+
+    return len(annotation.add(*(mark for mark in marks if not is_known(mark))))
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 import math
 import statistics
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from autopatcher.app.annotation._library import fingerprint
 from autopatcher.app.annotation._proposals import SOMA_UM
 from autopatcher.core import CancelToken, InputError
 from autopatcher.io.images import ImageStack, read_stack
@@ -40,10 +41,8 @@ def load_training_set(
     if len(known) > 1 and not classes:
         notes.append(f"All classes are taught as cells: {', '.join(sorted(known))}.")
     examples, held_bytes = [], 0
-    for labels in sets:
-        cancel.check()
-        stack, image = _read_image(labels), Path(labels.image)
-        planes = _finished_planes(labels)
+    for labels, stack in _with_images(sets, notes, cancel):
+        image, planes = Path(labels.image), _finished_planes(labels)
         if waiting := {plane for mark in labels.marks if mark.proposed for plane in mark.planes}:
             notes.append(
                 f"{image.name}: {len(waiting)} plane(s) left out, as proposals are still open there."
@@ -64,24 +63,39 @@ def load_training_set(
 
 
 def _usable(found: list[tuple[Path, LabelSet]]) -> tuple[list[LabelSet], list[str]]:
-    """One set for each image, since a data set often comes in several formats at once."""
-    sets: dict[str, LabelSet] = {}
-    notes, missing = [], []
+    sets, notes, missing = [], [], []
     for source, labels in found:
         image = Path(labels.image)
         if not image.is_absolute() or not image.exists():
             missing.append(f"{source} labels the image {labels.image}, which is not beside it or in images/.")
         elif not labels.complete:
-            notes.append(f"{image.name}: left out, as not all of its cells are marked.")
-        elif sets.setdefault(labels.image, labels) is not labels:
-            notes.append(f"{image.name}: labelled more than once; the first labels are used.")
+            notes.append(f"{image.name}: left out, as “All cells are marked” is not ticked.")
+        else:
+            sets.append(labels)
     if missing and not sets:
         raise InputError(missing[0])
-    return list(sets.values()), [f"{text} It is left out." for text in missing] + notes
+    return sets, [f"{text} It is left out." for text in missing] + notes
 
 
-def _read_image(labels: LabelSet) -> ImageStack:
-    stack = read_stack(Path(labels.image))
+def _with_images(
+    sets: list[LabelSet], notes: list[str], cancel: CancelToken
+) -> Iterator[tuple[LabelSet, ImageStack]]:
+    """Each image once: a data set often comes in several formats, and no copy may be learnt and scored."""
+    seen = set()
+    for labels in sets:
+        cancel.check()
+        stack, name = read_stack(Path(labels.image)), Path(labels.image).name
+        if labels.fingerprint not in ("", known_by := fingerprint(stack)):
+            notes.append(f"{name}: labels left out, as they were made on another image of this name.")
+        elif known_by in seen:
+            notes.append(f"{name}: labelled more than once; the first labels are used.")
+        else:
+            _check_size(labels, stack)
+            seen.add(known_by)
+            yield labels, stack
+
+
+def _check_size(labels: LabelSet, stack: ImageStack) -> None:
     count, height, width = stack.pixels.shape
     labelled = (*(labels.size_px or (width, height)), labels.plane_count)
     if labelled != (width, height, count) or any(mark.last_plane >= count for mark in labels.marks):
@@ -89,7 +103,6 @@ def _read_image(labels: LabelSet) -> ImageStack:
             f"{labels.image} is {width} × {height} px in {count} plane(s), "
             "but its labels are for {} × {} px in {}.".format(*labelled)
         )
-    return stack
 
 
 def _finished_planes(labels: LabelSet) -> list[int]:

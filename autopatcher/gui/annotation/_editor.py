@@ -40,9 +40,16 @@ class BoxEditor(StackViewer):
         self.view.installEventFilter(self)
 
     def edit(self, annotation: Annotation, stack: ImageStack) -> None:
-        self.annotation, self.key, self.reference, self._press = annotation, None, [], None
-        self.show_stack(stack)
+        self.annotation, self.reference = annotation, []
+        self.key = self._press = self._dragged = None
+        self.show_stack(replace(stack, pixel_size_um=annotation.labels.pixel_size_um))
         self.view.setFocus()
+
+    def set_pixel_size(self, pixel_size_um: float | None) -> None:
+        self.annotation.describe(pixel_size_um=pixel_size_um)
+        if self.stack:
+            self.stack = replace(self.stack, pixel_size_um=pixel_size_um)
+            self._show_plane()
 
     @property
     def selected(self) -> Mark | None:
@@ -57,12 +64,11 @@ class BoxEditor(StackViewer):
         self.key, planes = key, self.annotation.marks[key].planes
         if self.plane not in planes:
             self.slider.setValue(planes[len(planes) // 2])
-        self.view.update()
+        self._keep_in_view()
 
     def select_next(self, step: int, proposals_only: bool = False) -> None:
-        keys = sorted(k for k, mark in self.annotation.marks.items() if mark.proposed or not proposals_only)[
-            ::step
-        ]
+        marks = self.annotation.marks
+        keys = sorted((k for k in marks if marks[k].proposed or not proposals_only), reverse=step < 0)
         if keys:
             self.select(
                 next((k for k in keys if self.key is not None and (k - self.key) * step > 0), keys[0])
@@ -85,6 +91,7 @@ class BoxEditor(StackViewer):
         """By screen points, so that zooming in gives finer steps."""
         edges = [2, 3] if resize else []
         self.correct(lambda mark: self._shifted(mark, edges, right / self._zoom, down / self._zoom))
+        self._keep_in_view()
 
     def start_here(self) -> None:
         self.correct(lambda m: replace(m, first_plane=self.plane, last_plane=max(m.last_plane, self.plane)))
@@ -117,6 +124,16 @@ class BoxEditor(StackViewer):
                     self._drop()
             self.view.update()
         return False
+
+    def _keep_in_view(self) -> None:
+        """So the keys alone get about a magnified image."""
+        if (mark := self.selected) and not QRectF(self.view.rect()).contains(
+            self.view.to_screen(*mark.centre)
+        ):
+            zoom = self._zoom
+            self.view.fit()
+            self.view.zoom_by(zoom / self._zoom, *mark.centre)
+        self.view.update()
 
     def _grab(self, place: QPointF, draw: bool) -> None:
         (x, y), reach = self._pixel(place), _GRIP / self._zoom

@@ -1,10 +1,19 @@
 """Where the labelling tool's images come from, and its label files."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from autopatcher.app.annotation import Annotation, PatchedCell, labels_folder, open_annotation, patched_cells
+from autopatcher.app.annotation import (
+    Annotation,
+    PatchedCell,
+    add_new,
+    labels_folder,
+    open_annotation,
+    patched_cells,
+)
 from autopatcher.core import InputError
 from autopatcher.diary import Session
 from autopatcher.gui._file_kinds import IMAGE_KINDS, is_image
@@ -14,9 +23,12 @@ from autopatcher.io.images import ImageStack, read_stack
 from autopatcher.io.labels import (
     NATIVE_SUFFIX,
     LabelFormat,
+    LabelSet,
     Mark,
     compare_marks,
     export_labels,
+    exported_files,
+    find_voc,
     marks_for,
     read_labels,
     save_labels,
@@ -44,18 +56,23 @@ class Sources:
         self.open(self._window.ask.folder("Label a folder of planes"))
 
     def open(self, path: Path | None) -> None:
-        if path:
-            self._window.tasks.run(
-                f"Reading {path.name}", lambda *_: read_stack(path), partial(self._edit, path)
-            )
+        if path is None:
+            return
+
+        def edit(read: tuple[ImageStack, Path | None]) -> None:
+            stack, voc = read
+            self._edit(path, stack)
+            if voc and not self._editor.annotation.marks:
+                self._window.tell(f"{voc} has labels for this image: Import adds them")
+
+        self._image = path  # Even if it cannot be read, so that Next gets past it.
+        self._window.tasks.run(f"Reading {path.name}", lambda *_: (read_stack(path), find_voc(path)), edit)
 
     def open_next(self, step: int) -> None:
         """Through the patched cells if one is open, else through the image's folder."""
         assert self._image is not None
         here = self._image
-        paths = (
-            list(self._patched) if here in self._patched else sorted(filter(is_image, here.parent.iterdir()))
-        )
+        paths = list(self._patched) if here in self._patched else _beside(here)
         if here not in paths or not 0 <= paths.index(here) + step < len(paths):
             raise InputError("There is no further image")
         self.open(paths[paths.index(here) + step])
@@ -91,9 +108,7 @@ class Sources:
 
     def import_labels(self) -> None:
         def add(annotation: Annotation, marks: list[Mark], _: Path) -> None:
-            known = set(annotation.marks.values())
-            added = annotation.add(*(mark for mark in marks if mark not in known))
-            self._window.tell(f"Imported {len(added)} label(s)")
+            self._window.tell(f"Imported {add_new(annotation, marks)} new label(s) of {len(marks)}")
 
         self._read("Import labels", add)
 
@@ -115,12 +130,22 @@ class Sources:
         if choice == _OWN:
             name = stack_and_plane(labels.image)[0] + NATIVE_SUFFIX
             if path := window.ask.save_file("Export labels", "Labels (*.json)", name):
-                save_labels(labels, path)
-                window.tell(f"Exported the labels to {path}")
+                window.write_file(path, partial(save_labels, labels))
         elif choice and stack and (folder := window.ask.folder("Export into the data set folder")):
+            self._export_into(folder, _FORMATS[choice], labels, stack)
+
+    def _export_into(self, folder: Path, kind: LabelFormat, labels: LabelSet, stack: ImageStack) -> None:
+        window, doubts = self._window, []
+        if earlier := exported_files(labels, folder, kind):
+            doubts.append(
+                f"This image's {len(earlier)} label file(s) in {earlier[0].parent} will be replaced."
+            )
+        if labels.accepted and (not labels.complete or labels.accepted != labels.marks):
+            doubts.append("Some cells have no accepted box, and the export will show them as background.")
+        if not doubts or window.ask.choose(" ".join(doubts), "Export anyway"):
             window.tasks.run(
                 "Exporting",
-                lambda *_: export_labels(labels, stack, folder, _FORMATS[choice]),
+                lambda *_: export_labels(labels, stack, folder, kind),
                 lambda count: window.tell(f"Exported {count} plane(s) with their labels to {folder}"),
             )
 
@@ -133,7 +158,7 @@ class Sources:
         def job(*_: object) -> list[Mark]:
             files, (name, number) = [path], stack_and_plane(path.stem)
             if number is not None and target.plane_count > 1:
-                alike = [each for each in path.parent.iterdir() if each.suffix == path.suffix]
+                alike = [each for each in sorted(path.parent.iterdir()) if each.suffix == path.suffix]
                 files = [each for each in alike if stack_and_plane(each.stem)[0] == name]
             sets = [labels for file in files for labels in read_labels(file, target.size_px)]
             try:
@@ -151,6 +176,9 @@ class Sources:
         window, editor = self._window, self._editor
         editor.annotation.autosave()
         annotator = str(window.memory.value("annotator", ""))
+        before = editor.annotation.labels
+        if stack.pixel_size_um is None and _same_camera(before, path, stack):
+            stack = replace(stack, pixel_size_um=before.pixel_size_um)
         annotation = open_annotation(path, stack, labels_folder(window.station.config), annotator)
         self._image, self.comparison = path, ""
         editor.edit(annotation, stack)
@@ -158,3 +186,17 @@ class Sources:
         if cell := self._patched.get(path):
             cell.offer(annotation, stack, editor.label)
             editor.select_next(1)
+
+
+def _same_camera(labels: LabelSet, path: Path, stack: ImageStack) -> bool:
+    return Path(labels.image).parent == path.resolve().parent and labels.size_px == stack.pixels.shape[:0:-1]
+
+
+def _beside(path: Path) -> list[Path]:
+    """The images next to an image, or the folders next to a folder of planes, with 2 before 10."""
+    try:
+        alike = filter(Path.is_dir if path.is_dir() else is_image, path.parent.iterdir())
+        shown = [each for each in alike if not each.name.startswith(".")]
+    except OSError as error:
+        raise InputError(f"Cannot read {path.parent}: {error.strerror}") from error
+    return sorted(shown, key=lambda each: re.sub(r"\d+", lambda n: n[0].zfill(20), each.name.casefold()))

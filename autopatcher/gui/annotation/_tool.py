@@ -34,7 +34,10 @@ class LabellingTool(QWidget):
         self.classes = QLineEdit(str(window.memory.value("classes", "neuron")))
         self.pixel_size = NumberBox(0, 0, 4, "µm", decimals=3)
         self.complete = QCheckBox("All cells are marked")
-        self.table, self.status = Table("Class", "Planes", "State"), label(role="muted", wrap=True)
+        self.table, self.status = (
+            Table("Class", "Planes", "State", empty="Drag a box round each cell"),
+            label(role="muted", wrap=True),
+        )
         self._depth, self._step = NumberBox(20, 0, 1000, "µm"), NumberBox(2, 0.1, 50, "µm", decimals=1)
         self._keys: dict[str, Command] = {}
         self._shown: object = None
@@ -45,13 +48,14 @@ class LabellingTool(QWidget):
         self._bind_keys()
         for field in (self.annotator, self.classes, self.pixel_size):
             field.editingFinished.connect(self._take_details)
-        self.complete.clicked.connect(self._take_details)
+        self.complete.clicked.connect(lambda ticked: self.editor.annotation.describe(complete=ticked))
         self.table.itemClicked.connect(self._pick_row)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._take_details()
         window.every(0.1, self.refresh, self)
         window.every(1.0, lambda: self.editor.annotation.autosave())
         window.closed.connect(self._save)
+        window.unsaved.append(self._loss)
 
     def _lay_out(self) -> None:
         editor, sources, button = self.editor, self.sources, self._button
@@ -68,7 +72,7 @@ class LabellingTool(QWidget):
             button("Compare…", "Ctrl+M", sources.compare),
         )
         take = button(
-            "Take a stack", "F3", lambda: sources.acquire(self._depth.value(), self._step.value()), always
+            "Take a stack", "T", lambda: sources.acquire(self._depth.value(), self._step.value()), always
         )
         side = column(
             row(take, self._depth, label("by"), self._step),
@@ -109,6 +113,7 @@ class LabellingTool(QWidget):
             "PgDown": lambda: slider.setValue(editor.plane - 1),
             "Return": editor.view.setFocus,
             "+": partial(editor.zoom, 1.5),
+            "=": partial(editor.zoom, 1.5),
             "-": partial(editor.zoom, 1 / 1.5),
             "M": self.complete.click,
         }
@@ -125,8 +130,14 @@ class LabellingTool(QWidget):
         self, text: str, key: str, run: Callable[[], object], why_not: WhyNot | None = None
     ) -> QWidget:
         tip = f"{text.rstrip('…')} ({key})"
+
+        def with_details() -> None:
+            # A button takes no focus, so a field that is being typed in has not yet given its text.
+            self._take_details()
+            run()
+
         self._keys[key] = self._window.add_action(
-            None, text, run, why_not=why_not or self._needs_image, tip=tip
+            None, text, with_details, why_not=why_not or self._needs_image, tip=tip
         )
         return CommandButton(self._keys[key])
 
@@ -146,10 +157,8 @@ class LabellingTool(QWidget):
             super().keyPressEvent(event)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        self._save()
-        if event and self.editor.stack and self.editor.annotation.unsaved:
-            question = "The labels could not be saved. Export them elsewhere to keep them."
-            event.setAccepted(self._window.ask.choose(question, "Close anyway") is not None)
+        if event and (loss := self._loss()):
+            event.setAccepted(self._window.ask.choose(loss, "Close anyway") is not None)
 
     def refresh(self) -> None:
         editor, annotation = self.editor, self.editor.annotation
@@ -158,7 +167,7 @@ class LabellingTool(QWidget):
             self.table.show_rows(
                 (
                     mark.label,
-                    f"{mark.first_plane + 1}–{mark.last_plane + 1}",
+                    "–".join(str(plane + 1) for plane in sorted({mark.first_plane, mark.last_plane})),
                     f"Proposed: {mark.note or f'{mark.score:.2f}'}" if mark.proposed else mark.note,
                 )
                 for mark in labels.marks
@@ -179,6 +188,12 @@ class LabellingTool(QWidget):
         except InputError as error:
             self._window.report(error)
 
+    def _loss(self) -> str | None:
+        self._save()
+        if self.editor.stack and self.editor.annotation.unsaved:
+            return "The labels could not be saved. Export them elsewhere to keep them."
+        return None
+
     def _class_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(filter(None, map(str.strip, self.classes.text().split(","))))) or (
             "neuron",
@@ -187,7 +202,7 @@ class LabellingTool(QWidget):
     def _show_details(self) -> None:
         labels = self.editor.annotation.labels
         self.classes.setText(", ".join(dict.fromkeys((*self._class_names(), *labels.all_classes))))
-        self.annotator.setText(labels.annotator or self.annotator.text())
+        self.annotator.setText(labels.annotator or str(self._window.memory.value("annotator", "")))
         self.pixel_size.setValue(labels.pixel_size_um or 0)
         self.complete.setChecked(labels.complete)
 
@@ -196,14 +211,14 @@ class LabellingTool(QWidget):
         if self.editor.label not in classes:
             self.editor.label = classes[0]
         self._window.memory.setValue("classes", ", ".join(classes))
-        if self.sender() is self.annotator:
+        if self.annotator.isModified():  # Typed, not taken from someone else's labels.
             self._window.memory.setValue("annotator", self.annotator.text().strip())
-        annotation.describe(annotator=self.annotator.text().strip(), complete=self.complete.isChecked())
+        annotation.describe(annotator=self.annotator.text().strip())
         if annotation.marks:
             annotation.describe(classes=classes)
         # The field rounds, so it counts only once it has been changed.
         if self.pixel_size.value() != round(annotation.labels.pixel_size_um or 0, self.pixel_size.decimals()):
-            annotation.describe(pixel_size_um=self.pixel_size.value() or None)
+            self.editor.set_pixel_size(self.pixel_size.value() or None)
 
     def _choose_class(self, index: int) -> None:
         if index < len(classes := self._class_names()):
@@ -220,11 +235,9 @@ class LabellingTool(QWidget):
         return [key for key, mark in self.editor.annotation.marks.items() if mark.proposed]
 
     def _propose(self) -> None:
-        self._take_details()
         window, editor, annotation = self._window, self.editor, self.editor.annotation
-        if editor.stack is None or annotation.labels.pixel_size_um is None:
+        if (stack := editor.stack) is None or stack.pixel_size_um is None:
             raise InputError("The detector needs the image's pixel size: enter it first")
-        stack = replace(editor.stack, pixel_size_um=annotation.labels.pixel_size_um)
 
         def offer(cells: Sequence[DetectedCell]) -> None:
             if annotation is editor.annotation:

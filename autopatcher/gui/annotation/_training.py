@@ -1,8 +1,8 @@
 """The training dialog. The model in use changes only when the operator says so."""
 
 import html
+import itertools
 from concurrent.futures import Future
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +27,8 @@ from autopatcher.vision.cells import (
 MODEL_KINDS = "Models (*.safetensors)"
 _DEVICES = {"GPU if there is one": "auto", "CPU": "cpu", "GPU": "cuda"}
 _NOTES_SHOWN = 4
+_SCORES_HINT = "After training: both models' scores on stacks that were held out"
+_SLOWS_THE_RIG = "A pipette is at work. Training takes the whole processor, and may hold up its readings."
 
 
 def use_model(window: MainWindow, path: Path | None) -> None:
@@ -39,6 +41,13 @@ def use_model(window: MainWindow, path: Path | None) -> None:
     window.tasks.run("Checking the model", lambda *_: load_detector(path), switch)
 
 
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # The name may be half typed.
+        return False
+
+
 class TrainingTool(QWidget):
     def __init__(self, window: MainWindow) -> None:
         super().__init__()
@@ -48,15 +57,16 @@ class TrainingTool(QWidget):
         self.pixel_size = NumberBox(0, 0, 4, "µm", decimals=3)
         self.device, self.by_folder = QComboBox(), QCheckBox("Hold out whole folders of images")
         self.bar, self.notes, self.model = QProgressBar(), label(role="muted", wrap=True), label(wrap=True)
-        self.scores = Table("Model", "F1", "Precision", "Recall", "AP at IoU 0.5", "Boxes found")
+        self.scores = Table(
+            "Model", "F1", "Precision", "Recall", "AP at IoU 0.5", "Boxes found", empty=_SCORES_HINT
+        )
         self.result: TrainingResult | None = None
         self._running: Future[TrainingResult] | None = None
-        self._cancel = CancelToken()
+        self._cancel: CancelToken | None = None
         self._done: TrainingProgress | None = None
         self._notes: tuple[str, ...] = ()
         self._resumable = False
-        names = (folder.parent / "models" / f"cells-{number}.safetensors" for number in range(1, 10_000))
-        self.out.setText(str(next(path for path in names if not path.exists())))
+        self._name_next_model()
         self.classes.setPlaceholderText("All")
         self.pixel_size.setSpecialValueText("From the images")
         self.stage = label()
@@ -64,6 +74,11 @@ class TrainingTool(QWidget):
         self.device.addItems(_DEVICES)
         self._lay_out()
         window.every(0.2, self.refresh, self)
+
+    def _name_next_model(self) -> None:
+        folder = labels_folder(self._window.station.config).with_name("models")
+        names = (folder / f"cells-{number}.safetensors" for number in itertools.count(1))
+        self.out.setText(str(next(path for path in names if not _exists(path))))
 
     def _lay_out(self) -> None:
         button, ask = self._window.button, self._window.ask
@@ -87,7 +102,11 @@ class TrainingTool(QWidget):
         )
         actions = row(
             button("Train", partial(self._start, resume=False), why_not=self._why_not_train, role="primary"),
-            button("Cancel training", lambda: self._cancel.cancel(), why_not=self._why_not_cancel),
+            button(
+                "Cancel training",
+                lambda: self._cancel and self._cancel.cancel(),
+                why_not=self._why_not_cancel,
+            ),
             button("Resume training", partial(self._start, resume=True), why_not=self._why_not_resume),
             None,
             button("Use the new model", self._switch, why_not=lambda: None if self.result else "Train first"),
@@ -109,9 +128,7 @@ class TrainingTool(QWidget):
         )
         self.notes.setText("\n".join([*notes[:_NOTES_SHOWN], *more]))
         self.notes.setToolTip("<br>".join(map(html.escape, notes)))
-        self._resumable = False
-        with suppress(OSError, ValueError):  # The name may be half typed.
-            self._resumable = checkpoint_path(self._out).exists()
+        self._resumable = bool(self._out.name) and _exists(checkpoint_path(self._out))
 
     @property
     def _out(self) -> Path:
@@ -127,17 +144,19 @@ class TrainingTool(QWidget):
         return "Training is under way" if self._busy else None
 
     def _why_not_cancel(self) -> str | None:
-        return None if self._busy else "Nothing is being trained"
+        return None if self._busy and self._cancel else "Nothing is being trained"
 
     def _why_not_resume(self) -> str | None:
         return self._why_not_train() or (None if self._resumable else "This model has no unfinished training")
 
     def _start(self, *, resume: bool) -> None:
         window, out, source = self._window, self._out, Path(self.labels.text().strip())
-        if not resume and (out.exists() or checkpoint_path(out).exists()):
+        if not resume and (_exists(out) or _exists(checkpoint_path(out))):
             question = f"{out.name} exists, or its training is unfinished."
             if not window.ask.choose(question, "Train it anew"):
                 return
+        if window.controller.why_at_work() and not window.ask.choose(_SLOWS_THE_RIG, "Train anyway"):
+            return
         given = {"steps": int(self.steps.value()), "device": _DEVICES[self.device.currentText()]}
         settings, detector = (
             validate_settings(TrainingSettings, given, "Training"),
@@ -145,30 +164,30 @@ class TrainingTool(QWidget):
         )
         classes = [name for name in map(str.strip, self.classes.text().split(",")) if name]
         scale, by_folder = self.pixel_size.value() or None, self.by_folder.isChecked()
-        asked = self._cancel = CancelToken()
 
         def job(cancel: CancelToken, share: Progress) -> TrainingResult:
             def report(done: TrainingProgress) -> None:
                 self._done = done
                 share(done.step / done.steps)
-                if asked.cancelled:
-                    cancel.cancel()
 
+            self._cancel = cancel
             taught = load_training_set([source], cancel, scale, classes, by_folder)
             self._notes = taught.notes
-            asked.check()
             start, threshold = detector.model_path, detector.threshold
             return fine_tune(taught.examples, out, start, settings, cancel, report, resume, threshold)
 
         self.result, self._done, self._notes = None, None, ()
+        self._cancel = None
         self.scores.show_rows([])
         self._running = window.tasks.run("Training", job, self._show_result)
 
     def _show_result(self, result: TrainingResult) -> None:
         self.result = result
+        self._name_next_model()
         self.scores.show_rows(list(scores.values()) for scores in score_rows(result))
         taught, held_out = len(result.trained_stacks), len(result.held_out_stacks)
-        self._notes = (f"Learnt from {taught} stack(s), and scored on {held_out} other(s).", *self._notes)
+        news = f"{result.path.name} learnt from {taught} stack(s), and was scored on {held_out} other(s)."
+        self._notes = (news, *self._notes)
         self._window.tell(
             f"Training is done: held-out F1 {result.old.f1:.2f} before, {result.new.f1:.2f} after"
         )

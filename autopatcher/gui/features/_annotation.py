@@ -4,8 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.annotation._tool import LabellingTool
-from autopatcher.gui.annotation._training import MODEL_KINDS, TrainingTool, use_model
+from autopatcher.gui.annotation import MODEL_KINDS, LabellingTool, TrainingTool, use_model
 
 
 def install(window: MainWindow) -> None:

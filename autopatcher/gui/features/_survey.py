@@ -7,7 +7,7 @@ from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._theme import GREEN
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.survey._panel import SurveyPanel
+from autopatcher.gui.survey import SurveyPanel
 from autopatcher.patching import Candidate, cells_in
 
 _SPAN_UM, _STEP_UM = 12.0, 3.0
@@ -18,7 +18,7 @@ def install(window: MainWindow) -> None:
     found: list[Candidate] = []
     window.add_overlay("Detected cells", partial(_draw, found))
     window.add_action(
-        "Microscope",
+        "Microscope:find",
         "Find cells here",
         partial(_find_here, window, found),
         shortcut="Ctrl+Shift+F",
@@ -27,7 +27,7 @@ def install(window: MainWindow) -> None:
     )
     if window.controller.pipettes:
         queue = window.add_action(
-            "Patch",
+            "Patch:cells",
             "Scan and queue…",
             partial(_open_panel, window),
             shortcut="F9",

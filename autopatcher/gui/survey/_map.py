@@ -13,6 +13,7 @@ from autopatcher.gui._image_view import auto_levels
 from autopatcher.gui._plots import plot
 from autopatcher.gui._theme import AMBER, BLUE, MUTED, RED
 from autopatcher.patching import Candidate, Region, Tile
+from autopatcher.rig import View
 
 
 class SurveyMap(QWidget):
@@ -26,14 +27,15 @@ class SurveyMap(QWidget):
         self.plot.invertY(True)
         self.plot.setMouseEnabled(True, True)
         self._number_font = QFont(self.font().family(), 9, QFont.Weight.Bold)
-        self._pictures: list[pg.ImageItem] = []
+        self._pictures: dict[Tile, pg.ImageItem] = {}
+        self._view = pg.PlotCurveItem(pen=pg.mkPen("white", style=Qt.PenStyle.DotLine))
         self._numbers: list[pg.TextItem] = []
         self._cells = pg.ScatterPlotItem(pxMode=False, brush=None)
         self._tried = pg.ScatterPlotItem(symbol="x", size=10, pen=None, brush=RED)
         self._frame = pg.ROI((0, 0), pen=pg.mkPen(BLUE, width=2), rotatable=False)
         for corner in ((0, 0), (1, 0), (0, 1), (1, 1)):
             self._frame.addScaleHandle(corner, (1 - corner[0], 1 - corner[1]))
-        for item in (self._cells, self._tried, self._frame):
+        for item in (self._view, self._cells, self._tried, self._frame):
             self.plot.addItem(item)
         self.plot.scene().sigMouseClicked.connect(self._click)
         layout = QVBoxLayout(self)
@@ -54,10 +56,9 @@ class SurveyMap(QWidget):
         )
 
     def show_tiles(self, tiles: Sequence[Tile]) -> None:
-        """`tiles` goes on from those shown, or is empty to begin again."""
-        while len(self._pictures) > len(tiles):
-            self.plot.removeItem(self._pictures.pop())
-        for tile in tiles[len(self._pictures) :]:
+        for tile in self._pictures.keys() - set(tiles):
+            self.plot.removeItem(self._pictures.pop(tile))
+        for tile in (each for each in tiles if each not in self._pictures):
             picture = pg.ImageItem(tile.thumbnail, axisOrder="row-major", levels=auto_levels(tile.thumbnail))
             shrink = tile.view.shape_px[1] / tile.thumbnail.shape[1]
             (a, b), (c, d) = np.array(tile.view.calibration.matrix) * shrink
@@ -65,7 +66,13 @@ class SurveyMap(QWidget):
             picture.setTransform(QTransform(a, c, b, d, left, top))
             picture.setZValue(-10)
             self.plot.addItem(picture)
-            self._pictures.append(picture)
+            self._pictures[tile] = picture
+
+    def show_view(self, view: View) -> None:
+        """Outline what the camera sees now."""
+        height, width = view.shape_px
+        corners = ((0, 0), (width, 0), (width, height), (0, height), (0, 0))
+        self._view.setData(*np.array([view.to_stage(x, y)[:2] for x, y in corners]).T)
 
     def show_cells(
         self, queued: Sequence[Candidate], others: Sequence[Candidate], selected: Candidate | None

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 
 from PyQt5.QtWidgets import QComboBox, QHBoxLayout, QVBoxLayout, QWidget
 
 from autopatcher.app import SurveyControl
-from autopatcher.core import InputError
+from autopatcher.core import InputError, Point
 from autopatcher.gui._widgets import NumberBox, Table, column, label, quantity, row, words
 from autopatcher.gui._window import MainWindow
 from autopatcher.gui.survey._map import SurveyMap
@@ -16,6 +17,9 @@ from autopatcher.patching import Candidate, RankedCell, Region, tile_centres_um
 _ORDERS = {"best": "Best first", "spread": "Spread evenly"}
 _FIELDS_ACROSS = 1.7
 _MOST_ROWS = 500
+_SAME_CELL_UM = 10.0
+_EMPTY = "Press Scan to choose the cells yourself, or start at once"
+_RESCAN, _KEEP = "Scan the new region", "Patch the present queue"
 
 
 class SurveyPanel(QWidget):
@@ -26,17 +30,18 @@ class SurveyPanel(QWidget):
         self._cells: list[Candidate] = []
         self._selected: Candidate | None = None
         self._drawn: object = None
+        self._scanned: Region | None = None
+        self._vetoed: list[Candidate] = []
+        """Of earlier scans too."""
+        self._ranking_due = False
         self.map = SurveyMap(self._around_view())
-        self.table = Table("Turn", "Merit", "Score", "Depth", "Size", "Room", "Left out")
-        self.summary, self.order, self.count = (
-            label(role="muted"),
-            QComboBox(),
-            NumberBox(10, 1, 200, "cells"),
-        )
+        self.table = Table("Turn", "Merit", "Score", "Depth", "Size", "Room", "Left out", empty=_EMPTY)
+        self.summary, self.order = label(role="muted"), QComboBox()
+        self.count = NumberBox(self.survey.most_cells, 1, 200, "cells")
         self.order.addItems(_ORDERS.values())
         self.order.setCurrentText(_ORDERS[self.survey.order])
-        self.order.activated.connect(lambda _: self._change_order())
-        self.count.valueChanged.connect(lambda _: self._change_count())
+        self.order.activated.connect(lambda _: self._change_ranking())
+        self.count.valueChanged.connect(lambda _: self._change_ranking())
         self.map.clicked.connect(self._click)
         self.table.itemSelectionChanged.connect(self._pick_row)
         self.table.itemDoubleClicked.connect(lambda *_: self._look())
@@ -60,13 +65,16 @@ class SurveyPanel(QWidget):
             None,
         )
         hint = label(
-            "Drag the frame and its corners. Click a cell to select it; double-click to look there.", "muted"
+            "Drag the blue frame and its corners. The dotted one is the camera's view. "
+            "Click a cell to select it; double-click to look there.",
+            "muted",
+            wrap=True,
         )
         editing = row(
             on_cell("Earlier", lambda cell: self.survey.shift(cell, -1), True),
             on_cell("Later", lambda cell: self.survey.shift(cell, 1), True),
-            on_cell("Veto", self.survey.veto, True),
-            on_cell("Add", self.survey.include, False),
+            on_cell("Veto", self._veto, True),
+            on_cell("Add", self._include, False),
             on_cell("Look", lambda _: self._look(), None),
         )
         start = button(
@@ -107,42 +115,72 @@ class SurveyPanel(QWidget):
             return "Select a cell on the map or in the table"
         if queued is not None and queued != (self._selected.target in self._control.targets):
             return "This cell is not in the queue" if queued else "This cell is in the queue"
+        if queued and self._control.patcher.status().phase and self._is_being_patched(self._selected):
+            return "The pipette is on its way to this cell: press Retract to give it up"
         return None
 
-    def _scan(self, then: Callable[[], object] = lambda: None) -> None:
-        scanned = self.survey.scan(self.map.region)
-        self._window.tasks.show_progress("Scanning", scanned, self._window.stop, lambda: self.survey.progress)
-        self._window.tasks.when_done(scanned, lambda _: then())
+    def _is_being_patched(self, cell: Candidate) -> bool:
+        target = self._control.patcher.status().target
+        return target is not None and target.detection_index == cell.target.detection_index
+
+    def _scan(self) -> Future[None]:
+        window = self._window
+        self._scanned, self._selected, self._ranking_due = self.map.region, None, False
+        scanned = self.survey.scan(self._scanned)
+        window.tasks.show_progress("Scanning", scanned, window.stop, lambda: self.survey.progress)
+        window.tasks.when_done(scanned, lambda _: self._repeat_vetoes())
+        return scanned
+
+    def _rank(self) -> Future[None]:
+        self._repeat_vetoes()
+        self._ranking_due = False
+        return self.survey.rank()
+
+    def _change_ranking(self) -> None:
+        self.survey.order = "spread" if self.order.currentText() == _ORDERS["spread"] else "best"
+        self.survey.most_cells = round(self.count.value())
+        self._ranking_due = bool(self.survey.tiles)
+
+    def _veto(self, cell: Candidate) -> None:
+        self._vetoed.append(cell)
+        self.survey.veto(cell)
+
+    def _include(self, cell: Candidate) -> None:
+        self._vetoed = [each for each in self._vetoed if not _same(cell, each)]
+        self.survey.include(cell)
+
+    def _repeat_vetoes(self) -> None:
+        for cell in (cell for tile in self.survey.tiles for cell in tile.candidates):
+            if any(_same(cell, each) for each in self._vetoed):
+                self._ranking_due |= cell.target in self._control.targets
+                self.survey.veto(cell)
 
     def _start(self) -> None:
-        if self.survey.queued():
-            self._walk_away()
+        window, stops = self._window, self._window.controller.stops
+        plan: str | None = _KEEP if self.survey.queued() else _RESCAN
+        if plan == _KEEP and self.map.region != self._scanned:
+            plan = window.ask.choose("The frame has been moved since the scan.", _RESCAN, _KEEP)
+        if plan is None:
+            return
+        if self._control.pipette.cleaner is None or not self._control.patcher.settings.clean.enabled:
+            window.tell("Cleaning is off or not taught: the queue will ask for a new pipette after each cell")
+        if plan == _RESCAN:
+            window.tasks.when_done(self._scan(), lambda _: self._walk_away(stops))
         else:
-            self._scan(self._walk_away)
+            self._walk_away(stops)
 
-    def _walk_away(self) -> None:
-        if not self._control.targets:
+    def _walk_away(self, stops: int) -> None:
+        """Unless Stop was pressed meanwhile, which a scan that had just ended does not show."""
+        if self._window.controller.stops != stops:
+            return
+        if self._ranking_due:
+            self._window.tasks.when_done(self._rank(), lambda _: self._walk_away(stops))
+        elif not self._control.targets:
             self._window.alert("The scan found no cell worth patching: mark another region")
         elif missing := self._window.checklist.first_missing():
             self._window.alert(missing)
         else:
-            self._window.tasks.when_done(self._control.start(unattended=True), lambda _: self._announce_end())
-
-    def _announce_end(self) -> None:
-        if not self._control.targets and self._control.patcher.status().phase is None:
-            self._window.alert("The queue is finished")
-
-    def _change_order(self) -> None:
-        self.survey.order = "spread" if self.order.currentText() == _ORDERS["spread"] else "best"
-        self._rank()
-
-    def _change_count(self) -> None:
-        self.survey.most_cells = round(self.count.value())
-        self._rank()
-
-    def _rank(self) -> None:
-        if self.survey.tiles:
-            self.survey.rank()
+            self._control.start(unattended=True)
 
     def _pick_row(self) -> None:
         if self.table.selected is not None and self.table.selected < len(self._cells):
@@ -157,18 +195,29 @@ class SurveyPanel(QWidget):
         if double and self._selected:
             self._look()
         elif double:
-            microscope = self._window.station.rig.microscope
-            self._window.controller.microscope.look_at((x_um, y_um, microscope.position_um[2]))
+            self._look_at((x_um, y_um, self._window.station.rig.microscope.position_um[2]))
 
     def _look(self) -> None:
         if self._selected:
-            self._window.controller.microscope.look_at(self._selected.target.position_um)
+            self._look_at(self._selected.target.position_um)
+
+    def _look_at(self, place_um: Point) -> None:
+        if refusal := self._control.why_not_move():
+            self._window.refuse(refusal)
+        else:
+            self._window.controller.microscope.look_at(place_um)
 
     def _refresh(self) -> None:
         survey = self.survey
         self.map.show_tiles(survey.tiles)
         self.summary.setText(self._summarise())
-        if (state := (self._control.targets, id(survey.ranked), self._selected)) == self._drawn:
+        if view := self._window.station.rig.microscope.view():
+            self.map.show_view(view)
+        for field in (self.order, self.count):
+            field.setEnabled(not self._control.running and not self._control.patcher.status().phase)
+        if self._ranking_due and self.count.isEnabled() and not self._control.doing:
+            self._rank()
+        if (state := (self._control.targets, survey.ranked, self._selected)) == self._drawn:
             return
         self._drawn, queued, others = state, survey.queued(), survey.left_out()[:_MOST_ROWS]
         self._cells = [cell.candidate for cell in (*queued, *(cell for cell, _ in others))]
@@ -191,6 +240,10 @@ class SurveyPanel(QWidget):
             return "The region is too large"
         found = sum(len(tile.candidates) for tile in self.survey.tiles)
         return f"Fields: {fields}. Cells found: {found}. Pipette used {self._control.pipette.uses} times"
+
+
+def _same(one: Candidate, other: Candidate) -> bool:
+    return math.dist(one.target.position_um, other.target.position_um) < _SAME_CELL_UM
 
 
 def _row(turn: str, cell: RankedCell, why: str) -> tuple[str, ...]:

@@ -13,12 +13,13 @@ from autopatcher.io import write_text
 from autopatcher.io.images import IMAGE_SUFFIXES, ImageStack, read_stack, write_stack
 from autopatcher.io.labels._coco import write_coco
 from autopatcher.io.labels._marks import LabelSet, Mark
-from autopatcher.io.labels._voc import write_voc
-from autopatcher.io.labels._yolo import read_class_list, write_yolo
+from autopatcher.io.labels._voc import entries, write_voc
+from autopatcher.io.labels._yolo import classes_for, write_yolo
 
 LabelFormat = Literal["voc", "coco", "yolo"]
 _PLANE = re.compile(r"(.+)_z(\d{1,6})")
 _UNNAMED = "cell"
+_PLACES = {"voc": ("Annotations", ".xml"), "coco": ("", ".coco.json"), "yolo": ("labels", ".txt")}
 
 
 def stack_and_plane(image: str) -> tuple[str, int | None]:
@@ -28,36 +29,69 @@ def stack_and_plane(image: str) -> tuple[str, int | None]:
     return (match[1], int(match[2])) if (match := _PLANE.fullmatch(stem)) else (stem, None)
 
 
+def exported_files(labels: LabelSet, folder: Path, kind: LabelFormat) -> list[Path]:
+    """The label files of this image in the data set in `folder`, which an export would replace."""
+    subfolder, suffix = _PLACES[kind]
+    files = [file for file in entries(folder / subfolder) if file.name.endswith(suffix)]
+    return [file for file in files if _is_of(labels, file.name.removesuffix(suffix))]
+
+
 def export_labels(labels: LabelSet, stack: ImageStack, folder: Path, kind: LabelFormat) -> int:
-    """Add the planes that have accepted boxes or outlines to the data set in `folder`; give their number."""
+    """Put the planes that have accepted boxes or outlines into the data set in `folder`; give their number.
+
+    They take the place of all the `exported_files`.
+    """
     boxes = [_inside(mark, stack) for mark in labels.accepted if mark.shape != "point"]
-    planes = sorted({plane for mark in boxes for plane in mark.planes if plane < len(stack.pixels)})
-    if not planes:
+    count, height, width = stack.pixels.shape
+    if not (planes := {plane for mark in boxes for plane in mark.planes if plane < count}):
         raise InputError("There is no accepted box to export.")
     name, own_plane = stack_and_plane(labels.image)
-    class_list = folder / "labels" / "classes.txt"
-    # The numbers of earlier exports must keep their meaning.
-    earlier = read_class_list(class_list) if kind == "yolo" and class_list.exists() else ()
-    classes = list(dict.fromkeys([*earlier, *labels.classes, *(mark.label for mark in boxes)]))
-    count, height, width = stack.pixels.shape
-    images = []
-    for plane in planes:
+    earlier = exported_files(replace(labels, plane_count=count), folder, kind)
+    images = {}
+    for plane in range(count):
         number = plane if count > 1 else own_plane
         stem = name if number is None else f"{name}_z{number:03d}"
-        marks = tuple(mark for mark in boxes if plane in mark.planes)
-        images.append(replace(labels, marks=marks, image=f"{stem}.tif", size_px=(width, height)))
-        scale = labels.pixel_size_um or stack.pixel_size_um
-        picture = ImageStack(stack.pixels[plane, None], scale, simulated=stack.simulated)
-        _add_picture(folder / "images" / images[-1].image, picture)
-        if kind == "voc":
-            write_voc(images[-1], folder / "Annotations" / f"{stem}.xml")
-        elif kind == "yolo":
-            write_yolo(images[-1], classes, class_list.with_name(f"{stem}.txt"))
+        path = folder / "images" / f"{stem}.tif"
+        # Also where boxes were removed, so that the labels of another stack of this name are never replaced.
+        if plane in planes or path.exists():
+            scale = labels.pixel_size_um or stack.pixel_size_um
+            _add_picture(path, ImageStack(stack.pixels[plane, None], scale, simulated=stack.simulated))
+        if marks := tuple(mark for mark in boxes if plane in mark.planes):
+            images[stem] = replace(labels, marks=marks, image=path.name, size_px=(width, height))
+    classes = [*labels.classes, *(mark.label for mark in boxes)]
+    written = _write(images, classes, folder, kind, name if count > 1 else stem)
+    for file in set(earlier) - set(written):
+        try:
+            file.unlink()
+        except OSError as error:
+            raise InputError(f"Cannot remove the outdated {file}: {error.strerror}") from error
+    return len(images)
+
+
+def _write(
+    images: dict[str, LabelSet], classes: list[str], folder: Path, kind: LabelFormat, name: str
+) -> list[Path]:
+    subfolder, suffix = _PLACES[kind]
+    paths = [folder / subfolder / f"{stem}{suffix}" for stem in ([name] if kind == "coco" else images)]
+    # The numbers in a YOLO data set must keep their meaning.
+    classes = list(dict.fromkeys([*(classes_for(paths[0]) if kind == "yolo" else ()), *classes]))
     if kind == "coco":
-        write_coco(images, classes, folder / f"{name if count > 1 else stem}.coco.json")
-    elif kind == "yolo":
-        write_text(class_list, "".join(f"{each}\n" for each in classes))
-    return len(planes)
+        write_coco(list(images.values()), classes, paths[0])
+        return paths
+    if kind == "yolo":
+        write_text(paths[0].with_name("classes.txt"), "".join(f"{each}\n" for each in classes))
+    for path, labels in zip(paths, images.values(), strict=True):
+        if kind == "voc":
+            write_voc(labels, path)
+        else:
+            write_yolo(labels, classes, path)
+    return paths
+
+
+def _is_of(target: LabelSet, image: str) -> bool:
+    """Whether `image` names the target's image, or one of its planes."""
+    own, other = stack_and_plane(target.image), stack_and_plane(image)
+    return other == own or (target.plane_count > 1 and other[0] == own[0])
 
 
 def _add_picture(path: Path, picture: ImageStack) -> None:
@@ -79,13 +113,8 @@ def marks_for(target: LabelSet, sets: Sequence[LabelSet], plane: int = 0) -> lis
     Marks of a single image go on `plane`, unless its name gives one. A box that repeats on neighbouring
     planes becomes one.
     """
-    name, own_plane = stack_and_plane(target.image)
-    chosen = [
-        each
-        for each in sets
-        if stack_and_plane(each.image) == (name, own_plane)
-        or (target.plane_count > 1 and stack_and_plane(each.image)[0] == name)
-    ]
+    name = stack_and_plane(target.image)[0]
+    chosen = [each for each in sets if _is_of(target, each.image)]
     if not chosen and len(sets) != 1:
         raise InputError(f"None of the {len(sets)} labelled images is called {name}.")
     marks: list[Mark] = []

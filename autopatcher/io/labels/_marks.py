@@ -30,6 +30,7 @@ class Mark:
             raise ValueError("coordinates must be finite numbers")
         if not 0 <= self.first_plane <= self.last_plane:
             raise ValueError(f"planes {self.first_plane} to {self.last_plane} are no run of planes")
+        object.__setattr__(self, "label", " ".join(self.label.split()))
 
     @classmethod
     def box(cls, corners: Sequence[float], label: str = "", planes: tuple[int, int] = (0, 0)) -> Self:
@@ -75,6 +76,8 @@ class LabelSet:
     annotator: str = ""
     complete: bool = True
     """False if the image may show cells that have no mark."""
+    fingerprint: str = ""
+    """Of the pixels that were labelled, if known: a file's name may later be given to another image."""
 
     @property
     def accepted(self) -> tuple[Mark, ...]:

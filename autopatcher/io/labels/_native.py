@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from autopatcher.core import InputError
-from autopatcher.io import first_problem, read_json, write_text
+from autopatcher.io import first_problem, read_json, require_format_version, write_text
 from autopatcher.io.labels._marks import LabelSet
 
 NATIVE_SUFFIX = ".labels.json"
@@ -24,8 +24,7 @@ def _schema() -> TypeAdapter[LabelSet]:
 def parse_native(content: Any, path: Path) -> LabelSet:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not an Autopatcher label file.")
-    if (version := content.get("format_version")) != _FORMAT_VERSION:
-        raise InputError(f"{path} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}.")
+    require_format_version(content.get("format_version"), _FORMAT_VERSION, path)
     try:
         return _schema().validate_python(content)
     except ValidationError as error:

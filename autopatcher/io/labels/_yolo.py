@@ -15,7 +15,7 @@ _OVERHANG = 0.5
 
 def read_yolo(path: Path, size_px: tuple[int, int]) -> LabelSet:
     """A polygon gives its bounds, and a sixth number (a score) is ignored."""
-    classes, marks = _classes(path), []
+    classes, marks = classes_for(path), []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         if line := line.partition("#")[0].strip():
             try:
@@ -46,15 +46,16 @@ def _mark(line: str, classes: Sequence[str], size_px: tuple[int, int]) -> Mark:
     return Mark.box((min(xs) * width, min(ys) * height, max(xs) * width, max(ys) * height), label)
 
 
-def _classes(path: Path) -> tuple[str, ...]:
+def classes_for(path: Path) -> tuple[str, ...]:
+    """What the numbers in this label file mean, by the nearest class list."""
     for folder in path.absolute().parents[:3]:
         for name in (*CLASS_LISTS, *_DATA_SET_FILES):
             if (file := folder / name).is_file():
-                return _data_set_classes(file) if name in _DATA_SET_FILES else read_class_list(file)
+                return _data_set_classes(file) if name in _DATA_SET_FILES else _listed_classes(file)
     return ()
 
 
-def read_class_list(path: Path) -> tuple[str, ...]:
+def _listed_classes(path: Path) -> tuple[str, ...]:
     return tuple(line.strip() for line in read_text(path).rstrip().splitlines())
 
 

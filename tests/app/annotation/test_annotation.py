@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from autopatcher.app.annotation import Annotation, load_training_set, open_annotation
+from autopatcher.app.annotation import Annotation, add_new, load_training_set, open_annotation
 from autopatcher.core import CancelToken, InputError
 from autopatcher.io.images import ImageStack, write_stack
 from autopatcher.io.labels import LabelSet, Mark, export_labels, save_labels
@@ -55,6 +55,40 @@ def test_autosaved_labels_follow_a_renamed_image_and_a_damaged_file_is_kept(tmp_
     with pytest.raises(InputError, match=annotation.path.name):
         open_annotation(tmp_path / "a.tif", STACK, tmp_path)
     assert annotation.path.read_text() == "{"
+
+
+def test_an_image_is_complete_while_it_has_marks_unless_the_annotator_says_otherwise(tmp_path):
+    annotation = open_annotation(tmp_path / "a.tif", STACK, tmp_path)
+    annotation.describe(annotator="Only looking")
+    states = [annotation.labels.complete]
+    for edit in (lambda: annotation.add(BOX), annotation.undo, annotation.redo):
+        edit()
+        states.append(annotation.labels.complete)
+    assert states == [False, True, False, True]
+    annotation.describe(complete=False)
+    annotation.autosave()
+    for document in (annotation, open_annotation(tmp_path / "a.tif", STACK, tmp_path)):
+        document.add(BOX)
+        assert not document.labels.complete
+
+
+def test_an_import_does_not_double_boxes_that_a_file_has_rounded():
+    annotation = Annotation(LabelSet((BOX.moved(0.4, -0.4),)))
+    assert add_new(annotation, [BOX, BOX.moved(5, 0), replace(BOX, label="glia")]) == 2
+    assert BOX not in annotation.marks.values()
+
+
+def test_neither_a_copy_nor_a_replaced_image_is_trained_on(tmp_path):
+    other = ImageStack(STACK.pixels[::-1])
+    for name, labelled, now in (("a", STACK, STACK), ("b", STACK, STACK), ("c", other, STACK)):
+        write_stack(tmp_path / f"{name}.tif", now)
+        annotation = open_annotation(tmp_path / f"{name}.tif", labelled, tmp_path / name)
+        annotation.add(BOX)
+        annotation.autosave()
+    taught = load_training_set([tmp_path], CancelToken(), 0.5)
+    assert [each.stack[-1] for each in taught.examples] == ["a"]
+    assert "b.tif: labelled more than once" in taught.notes[0]
+    assert "c.tif: labels left out" in taught.notes[1]
 
 
 def test_only_finished_planes_are_trained_on(tmp_path):

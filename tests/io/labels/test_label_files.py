@@ -14,6 +14,7 @@ from autopatcher.io.labels import (
     Mark,
     compare_marks,
     export_labels,
+    exported_files,
     load_labels,
     marks_for,
     read_labels,
@@ -59,6 +60,22 @@ def test_a_second_export_keeps_class_numbers_and_other_images(tmp_path):
     assert (tmp_path / "labels/other_z003.txt").read_text() == "1 0.625000 0.300000 0.250000 0.400000\n"
     with pytest.raises(InputError, match="another image of the same name"):
         export_labels(LABELS, ImageStack(STACK.pixels[::-1]), tmp_path, "voc")
+
+
+@pytest.mark.parametrize(("kind", "files"), [("voc", 3), ("coco", 1), ("yolo", 3)])
+def test_a_deleted_box_does_not_come_back_from_an_earlier_export(tmp_path, kind, files):
+    for labels in (LABELS, replace(LABELS, image="slice 2.tif")):
+        export_labels(labels, STACK, tmp_path, kind)
+    assert len(exported_files(LABELS, tmp_path, kind)) == files
+    export_labels(replace(LABELS, marks=MARKS[:1]), STACK, tmp_path, kind)
+    sets = read_labels(tmp_path)
+    assert [len(marks_for(replace(LABELS, image=name), sets)) for name in ("slice", "slice 2")] == [1, 2]
+
+
+def test_an_export_into_a_yolo_data_set_keeps_its_class_numbers(tmp_path):
+    (tmp_path / "data.yaml").write_text("names: [vessel, gliä]", encoding="utf-8")
+    export_labels(LABELS, STACK, tmp_path, "yolo")
+    assert (tmp_path / "labels/classes.txt").read_text("utf-8").split() == ["vessel", "gliä", "a<b"]
 
 
 @pytest.mark.parametrize(
