@@ -120,8 +120,7 @@ class Follower:
             self.track = CellTrack((*self.track.trail_um, point(place_um)), self.track.radius_um, outline_um)
 
     def _stack(self, middle_um: float, cancel: CancelToken) -> tuple[Image, list[float], list[Image]]:
-        count, step_um = self._settings.depth_planes, self._settings.depth_step_um
-        heights_um = (middle_um + (np.arange(count) - count // 2) * step_um).tolist()
+        heights_um, step_um = self._settings.heights_um(middle_um), self._settings.depth_step_um
         with self._microscope.reserved(cancel):
             self._microscope.move_to((*self._view.centre_um[:2], middle_um), cancel)
             stack = self._microscope.acquire_stack(heights_um[0], heights_um[-1], step_um, cancel)

@@ -85,8 +85,7 @@ class DepthTracker:
 
     def heights_um(self, around_um: float) -> list[float]:
         """Where to take the planes of a check, from the bottom up."""
-        count, step_um = self._settings.depth_planes, self._settings.depth_step_um
-        return [around_um + (number - (count - 1) / 2) * step_um for number in range(count)]
+        return self._settings.heights_um(around_um)
 
     def update(
         self,

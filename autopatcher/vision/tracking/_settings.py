@@ -12,3 +12,8 @@ class TrackingSettings(Settings):
     least_likeness: float = ranged(0.25, 0.1, 0.9, "Correlation with its picture below which a cell is lost.")
     depth_planes: int = ranged(7, 5, 41, "Number of planes in a depth check.")
     depth_step_um: float = ranged(2.0, 0.25, 5, "Distance between the planes of a depth check.")
+
+    def heights_um(self, around_um: float) -> list[float]:
+        """The planes of a depth check from the bottom up. Number `depth_planes // 2` is at `around_um`."""
+        count = self.depth_planes
+        return [around_um + (number - count // 2) * self.depth_step_um for number in range(count)]
