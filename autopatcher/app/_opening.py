@@ -15,7 +15,7 @@ from autopatcher.app._rig_lock import rig_lock
 from autopatcher.app._simulation import Simulation
 from autopatcher.app._tissue import TissueImage
 from autopatcher.app._workstation import Workstation
-from autopatcher.core import Clock, InputError
+from autopatcher.core import Clock, InputError, WallClock
 from autopatcher.devices import ClampMode
 from autopatcher.diary import Session
 from autopatcher.patching import Patcher
@@ -43,6 +43,8 @@ def open_workstation(
         if config.hardware.kind == "simulator":
             simulation = Simulation(config, clock, tissue)
             devices, calibrations = simulation.devices(), simulation.calibrations()
+            if isinstance(clock, WallClock):
+                opened.enter_context(simulation.camera.helped())
         else:
             if tissue is not None:
                 raise InputError(f"{tissue.name} can only be laid into the simulator, and this rig is real")

@@ -51,6 +51,7 @@ class Simulation:
         self.image = image
         self._rig_settings = config.rig
         self.world = World(clock, settings, pipettes=len(config.rig.pipettes), tissue=tissue)
+        self.camera = SimulatedCamera(self.world)
         self._rng = np.random.default_rng([settings.seed, 99])
         self._calibrations = self._draw_calibrations()
 
@@ -66,7 +67,7 @@ class Simulation:
         ]
         focus = SimulatedPositioner("Simulated focus", world, world.focus)
         return RigDevices(
-            SimulatedCamera(world),
+            self.camera,
             focus,
             SimulatedPositioner("Simulated stage", world, world.stage),
             pipettes,

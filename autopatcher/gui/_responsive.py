@@ -1,15 +1,36 @@
-"""Settings of the whole process that keep other threads from holding up the window."""
+"""What keeps the window from being held up, by other threads or by its own refreshes."""
 
 import gc
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import cv2
+from PyQt5.QtCore import QObject, QTimer
 
 # A Qt call from Python may wait this long for a busy thread to yield; the default is 5 ms.
-_SWITCH_INTERVAL_S = 0.0002
+_SWITCH_INTERVAL_S = 0.001
+
+
+class Turns(QTimer):
+    """Runs one job in each pass of the event loop, so that keys and frames get in between jobs."""
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._waiting: list[Callable[[], None]] = []
+        self.timeout.connect(self._run_next)
+
+    def ask(self, job: Callable[[], None]) -> None:
+        if job not in self._waiting:
+            self._waiting.append(job)
+            self.start(0)
+
+    def _run_next(self) -> None:
+        job = self._waiting.pop(0)
+        if not self._waiting:
+            self.stop()
+        job()
 
 
 @contextmanager

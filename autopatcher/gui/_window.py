@@ -23,6 +23,7 @@ from autopatcher.gui._live_view import Click, DisplayFilter, LiveView
 from autopatcher.gui._notices import NoticeBoard
 from autopatcher.gui._practice import Practice
 from autopatcher.gui._prompts import Prompts
+from autopatcher.gui._responsive import Turns
 from autopatcher.gui._tasks import Tasks
 from autopatcher.gui._tool_window import ToolWindow
 from autopatcher.gui._widgets import column, label
@@ -47,6 +48,7 @@ class MainWindow(Furniture):
         self.tools: dict[str, ToolWindow] = {}
         self.unsaved: list[Callable[[], str | None]] = []
         """Each names, in a sentence, the work that ending the session would lose."""
+        self._turns = Turns(self)
         self.live = LiveView(controller)
         self.click_modes = ClickModes()
         self.tasks = Tasks(self.report)
@@ -199,7 +201,7 @@ class MainWindow(Furniture):
                     return
                 self.report(error)
 
-        timer.timeout.connect(tick)
+        timer.timeout.connect(partial(self._turns.ask, tick))
         timer.start(round(period_s * 1000))
 
     def tell(self, text: str) -> None:

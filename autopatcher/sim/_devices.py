@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from autopatcher.core import CancelToken, Image, Vector
@@ -10,7 +11,7 @@ from autopatcher.sim._axes import Axes
 from autopatcher.sim._headstage import GAINS_MV_PER_PA, VOLTAGE_MONITOR_GAIN, Playback
 from autopatcher.sim._station import INPUT_LIMIT_V, TICK_S, Station
 from autopatcher.sim._world import World
-from autopatcher.sim.optics import Optics
+from autopatcher.sim.optics import HelpedOptics
 
 _STREAM_LAG_S = 0.2
 
@@ -51,10 +52,14 @@ class SimulatedCamera:
         optics = world.settings.optics
         self.shape_px = (optics.height_px, optics.width_px)
         self._world = world
-        self._optics = Optics(world.slice.tissue, optics, world.settings.seed)
+        self._optics = HelpedOptics(world.slice.tissue, optics, world.settings.seed)
         self._exposure_ms = 20.0
         self._rendering = threading.Lock()
         self._unshown: tuple[float, Image] | None = None
+
+    def helped(self) -> AbstractContextManager[None]:
+        """Meanwhile a second process draws the frames, so that a live view keeps its pace."""
+        return self._optics.helped(self._world.scene())
 
     def exposure_ms(self) -> float:
         return self._exposure_ms
