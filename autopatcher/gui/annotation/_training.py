@@ -104,7 +104,7 @@ class TrainingTool(QWidget):
             button("Train", partial(self._start, resume=False), why_not=self._why_not_train, role="primary"),
             button(
                 "Cancel training",
-                lambda: self._cancel and self._cancel.cancel(),
+                self._cancel_training,
                 why_not=self._why_not_cancel,
             ),
             button("Resume training", partial(self._start, resume=True), why_not=self._why_not_resume),
@@ -142,6 +142,10 @@ class TrainingTool(QWidget):
         if not (self.labels.text().strip() and self._out.suffix == ".safetensors"):
             return "Choose the labels, and a name for the model that ends in .safetensors"
         return "Training is under way" if self._busy else None
+
+    def _cancel_training(self) -> None:
+        if self._cancel:
+            self._cancel.cancel()
 
     def _why_not_cancel(self) -> str | None:
         return None if self._busy and self._cancel else "Nothing is being trained"
