@@ -21,12 +21,13 @@ from autopatcher.app._home import (
     user_config_path,
 )
 from autopatcher.app._live import Histories
+from autopatcher.app._log import keeping_log, watching_threads
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._pipette_control import PipetteControl
 from autopatcher.app._recovery import UnfinishedSession, unfinished_session
 from autopatcher.app._signals import stop_on_signals
-from autopatcher.app._support import keeping_log, watching_threads, write_support_bundle
+from autopatcher.app._support import write_support_bundle
 from autopatcher.app._survey_control import SurveyControl
 from autopatcher.app._tissue import TissueImage, load_tissue_image
 from autopatcher.app._warm_up import warm_up

@@ -9,9 +9,10 @@ from pathlib import Path
 from threading import Thread
 
 from autopatcher.app._config import Config
+from autopatcher.app._log import keeping_log, watching_threads
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._signals import stop_on_signals
-from autopatcher.app._support import keeping_log, watching_threads, write_support_bundle
+from autopatcher.app._support import write_support_bundle
 from autopatcher.app._tissue import TissueImage
 from autopatcher.app._unattended import detected_targets, get_ready
 from autopatcher.app._workstation import Workstation

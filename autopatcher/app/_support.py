@@ -1,76 +1,18 @@
-"""The program's log, and the bundle that a lab sends with a question."""
+"""The bundle that a lab sends with a question."""
 
 import importlib.metadata
-import logging
 import platform
-import threading
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from autopatcher import __version__
 from autopatcher.app._config import config_to_toml
 from autopatcher.app._home import home_folder
+from autopatcher.app._log import LOG_NAME
 from autopatcher.app._workstation import Workstation
 from autopatcher.core import AutopatcherError, atomic_write
 
-_LOG_NAME = "autopatcher.log"
-_LOG_BYTES = 2_000_000
 _LAST_EVENTS = 500
-
-
-@contextmanager
-def keeping_log() -> Iterator[None]:
-    """Warnings and tracebacks go to a file in the home folder meanwhile, if it can be written."""
-    logger = logging.getLogger("autopatcher")
-    try:
-        home_folder().mkdir(parents=True, exist_ok=True)
-        handler: logging.Handler = RotatingFileHandler(
-            home_folder() / _LOG_NAME, maxBytes=_LOG_BYTES, backupCount=2, encoding="utf-8"
-        )
-    except OSError:
-        handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(threadName)s: %(message)s"))
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        handler.close()
-
-
-class _LoopFailures(logging.Handler):
-    """A repeating task logs its failure and goes on. Each kind is passed on once."""
-
-    def __init__(self, report: Callable[[BaseException], None]) -> None:
-        super().__init__(logging.ERROR)
-        self._report = report
-        self._seen: set[tuple[str | None, type]] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        error = record.exc_info[1] if record.exc_info else None
-        if error is not None and (kind := (record.threadName, type(error))) not in self._seen:
-            self._seen.add(kind)
-            self._report(error)
-
-
-@contextmanager
-def watching_threads(report: Callable[[BaseException], None]) -> Iterator[None]:
-    """Meanwhile an error that ends a thread, or that a repeating task survives, goes to `report`."""
-    loops, handler, before = (
-        logging.getLogger("autopatcher.core"),
-        _LoopFailures(report),
-        threading.excepthook,
-    )
-    threading.excepthook = lambda ended: report(ended.exc_value or ended.exc_type())
-    loops.addHandler(handler)
-    try:
-        yield
-    finally:
-        loops.removeHandler(handler)
-        threading.excepthook = before
 
 
 def write_support_bundle(station: Workstation, path: Path) -> None:
@@ -93,7 +35,7 @@ def write_support_bundle(station: Workstation, path: Path) -> None:
     with atomic_write(path) as scratch, zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED) as bundle:
         for name, text in texts.items():
             bundle.writestr(name, text)
-        for log in sorted(home_folder().glob(f"{_LOG_NAME}*")):
+        for log in sorted(home_folder().glob(f"{LOG_NAME}*")):
             bundle.write(log, log.name)
 
 

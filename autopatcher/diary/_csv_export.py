@@ -1,22 +1,12 @@
 """The diary as a spreadsheet: the original program's 24 columns, ours, then the landmark tables."""
 
-import csv
-import math
-from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from autopatcher.core import InputError, atomic_write
-from autopatcher.diary._database import DIARY_NAME, DiaryError
+from autopatcher.diary._export_files import Cell, checked_target, write_table
 from autopatcher.diary._records import NOTE, AttemptRecord, LandmarkKind, PhaseRecord
 from autopatcher.diary._session import Session
-from autopatcher.io import spreadsheet_text
 
-_Cell = str | float | bool | None
-
-# Excel reads a CSV as UTF-8 only if it starts with a byte-order mark.
-_ENCODING = "utf-8-sig"
-_RAW_DATA = (".abf", ".dat", ".pul", ".pgf", ".h5", ".tif", ".tiff")
 _LANDMARK_TABLES = {LandmarkKind.HOLDER: "Holder", LandmarkKind.SAMPLE_SIDE: "SampleSide"}
 
 
@@ -25,36 +15,10 @@ def export_csv(session: Session, path: Path) -> None:
     write_table(checked_target(path, ".csv"), _tables(session), decimals=3)
 
 
-def write_table(path: Path, table: Iterable[Iterable[_Cell]], decimals: int) -> None:
-    rows = [[_as_text(cell, decimals) for cell in row] for row in table]
-    with atomic_write(path) as scratch:
-        with scratch.open("w", encoding=_ENCODING, newline="") as file:
-            csv.writer(file).writerows(rows)
-        with scratch.open(encoding=_ENCODING, errors="replace", newline="") as file:
-            if list(csv.reader(file)) != rows:
-                raise DiaryError(f"{path} was not written: what the disk gave back differs from the diary.")
-
-
-def checked_target(path: Path, suffix: str) -> Path:
-    """`path`, unless an export there could replace a part of any session, or a rig's raw data."""
-    try:
-        target = Path(path).resolve()
-        exists, inside = target.exists(), any((parent / DIARY_NAME).is_file() for parent in target.parents)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}") from None
-    if target.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a {suffix} file.")
-    if target.name.lower().startswith(DIARY_NAME) or (inside and target.suffix.lower() != suffix):
-        raise InputError(f"{path} could replace a session's own file. Choose a name ending in {suffix}.")
-    if exists and target.suffix.lower() in _RAW_DATA:
-        raise InputError(f"{path} holds raw data and is not replaced. Choose a name ending in {suffix}.")
-    return Path(path)
-
-
-def _tables(session: Session) -> list[list[_Cell]]:
+def _tables(session: Session) -> list[list[Cell]]:
     attempts, phases, landmarks = session.attempts(), session.phases(), session.landmarks()
     blank = AttemptRecord(0, 0.0, 0, None, None, None, "")
-    rows: list[list[_Cell]] = [list(_attempt_row(session, blank, []))]
+    rows: list[list[Cell]] = [list(_attempt_row(session, blank, []))]
     rows += [list(_attempt_row(session, attempt, phases).values()) for attempt in attempts]
     for kind, title in _LANDMARK_TABLES.items():
         rows += [[], [f"{title}{axis}" for axis in "XYZ"]]
@@ -67,7 +31,7 @@ def _tables(session: Session) -> list[list[_Cell]]:
     return rows
 
 
-def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRecord]) -> dict[str, _Cell]:
+def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRecord]) -> dict[str, Cell]:
     started = session.started
     first_s = {phase.phase: phase.start_s for phase in reversed(phases) if phase.attempt_id == attempt.id}
     x_um, y_um, z_um = attempt.target_um or (None, None, None)
@@ -128,11 +92,3 @@ def _attempt_row(session: Session, attempt: AttemptRecord, phases: list[PhaseRec
 def _time_of_day(started: datetime, time_s: float | None) -> str | None:
     """Whole seconds: given a fraction, Excel hides the hour."""
     return None if time_s is None else f"{started + timedelta(seconds=time_s):%H:%M:%S}"
-
-
-def _as_text(cell: _Cell, decimals: int) -> str:
-    if isinstance(cell, str):
-        return spreadsheet_text(cell)
-    if cell is None or not math.isfinite(cell):
-        return ""
-    return f"{cell:z.{decimals}f}".rstrip("0").rstrip(".")

@@ -11,10 +11,10 @@ from autopatcher.devices import Amplifier, AmplifierState, ClampMode, Daq, Devic
 from autopatcher.ephys import PulseFit
 from autopatcher.rig._chamber import Chamber
 from autopatcher.rig._clamp import Clamp, ClampSettings
-from autopatcher.rig._frames import CleanerPositions, TubePositions
 from autopatcher.rig._microscope import Microscope
 from autopatcher.rig._monitor import Measurement, PulseMonitor
 from autopatcher.rig._motion import Interlocks, SafeMotion
+from autopatcher.rig._places import CleanerPositions, TubePositions
 from autopatcher.rig._pressure import PressureRegulator, PressureSettings
 
 _ATTACHED_MOHM = 30.0

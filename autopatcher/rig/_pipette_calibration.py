@@ -8,9 +8,9 @@ import numpy as np
 
 from autopatcher.core import CancelToken, Point, Vector, length, point, vector
 from autopatcher.rig._errors import NotSeenError, SafetyError
-from autopatcher.rig._frames import CalibrationFit, Sighting, fit_pipette_calibration
 from autopatcher.rig._pipette import Pipette
 from autopatcher.rig._rig import Rig
+from autopatcher.rig._sightings import CalibrationFit, Sighting, fit_pipette_calibration
 from autopatcher.rig._tip_sight import TipFinder, TipSight
 
 _SLACK_UM, _PROBE_UM = 3.0, 10.0

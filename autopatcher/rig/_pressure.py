@@ -95,11 +95,6 @@ class PressureRegulator:
             self._tank = TankControl(self.settings.valve_lag_s)
             self._set(SAFE_VALVES)
 
-    def zero_sensors(self) -> None:
-        with self._lock:
-            self.vent()
-            self.fault, self._zeroing = None, []
-
     def wait_settled(self, cancel: CancelToken) -> None:
         limit_s = self.settings.settle_limit_s + self.settings.zeroing_s + 1
         reached = wait_until(self._clock, lambda: self.fault is not None or self.settled, limit_s, cancel)

@@ -94,17 +94,18 @@ def test_retracting_in_mid_attempt_does_not_go_on_to_the_next_cell(controller, c
 
 def test_the_queue_goes_on_after_a_pause_in_the_cleaning_before_an_attempt(controller, control, monkeypatch):
     def clean(attempt, *_):
-        attempt.wait(0 if attempt.resumed else 600)
+        begun.append(attempt)
+        attempt.wait(600 if len(begun) == 1 else 0)
         attempt.pipette.condition = TipCondition.CLEAN
         return PhaseEnd(None, "clean")
 
     monkeypatch.setattr("autopatcher.patching._protocol.clean", clean)
-    station = controller.station
+    station, begun = controller.station, []
     station.reconfigure(station.config.changed({"patching": {"clean": {"enabled": True}}}))
     control.pipette.condition = TipCondition.USED
     control.choose(Target(CELL_UM)).result()
     running = control.start()
-    wait(lambda: control.patcher.status().phase is Phase.CLEAN)
+    wait(lambda: begun)
     control.pause()
     running.result()
     control.resume()

@@ -73,9 +73,9 @@ def test_no_supply_stays_open_when_samples_stop(bench, monkeypatch):
     assert bench.truth.pneumatics.commanded == SAFE_VALVES
 
 
-def test_sensor_offsets_are_zeroed_away(bench):
-    bench.truth._sensor_zero_v += 0.06
-    bench.pipette.pressure.zero_sensors()
+def test_sensor_offsets_are_zeroed_away(make_bench):
+    bench = make_bench()
+    bench.truth._sensor_zero_v = [2.56, 2.56]
     bench.pipette.pressure.hold(-20)
     bench.pipette.pressure.wait_settled(bench.cancel)
     assert bench.true_mbar == pytest.approx(-20, abs=4)

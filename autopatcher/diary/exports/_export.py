@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from autopatcher.core import CancelToken, InputError
-from autopatcher.diary._csv_export import checked_target, export_csv
+from autopatcher.diary._csv_export import export_csv
+from autopatcher.diary._export_files import checked_target
 from autopatcher.diary._session import Session
 from autopatcher.diary.exports._day import AnalysisSettings, read_day
 from autopatcher.diary.exports._nwb import write_nwb

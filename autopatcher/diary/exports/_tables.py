@@ -4,7 +4,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from autopatcher.diary._csv_export import write_table
+from autopatcher.diary._export_files import write_table
 from autopatcher.diary._records import AttemptRecord
 from autopatcher.diary.exports._day import Day, Trial
 from autopatcher.diary.exports._work import Work
