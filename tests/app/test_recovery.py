@@ -54,7 +54,9 @@ def test_a_killed_session_reopens_whole_and_its_pipette_is_retracted(private_hom
 
 
 def test_a_note_of_format_1_gives_back_a_cell_and_a_harvest_without_readings(bench):
-    note = UnfinishedSession.model_validate_json(Path(__file__).with_name("open-session-v1.json").read_text())
+    note = UnfinishedSession.model_validate_json(
+        (Path(__file__).parents[1] / "formats" / "open-session-1.json").read_text()
+    )
     note.restore(bench.station)
     assert bench.pipette.sealed and bench.pipette.holds_sample and bench.patcher.desk.sample_attempt == 3
     assert note.concerns() == [

@@ -164,7 +164,7 @@ def test_a_folder_without_a_session_is_refused_and_not_made(tmp_path):
 
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_format_1_session_opens_after_a_migration(tmp_path, read_only):
-    run_sql(tmp_path, Path(__file__).with_name("format_1.sql").read_text(encoding="utf-8"))
+    run_sql(tmp_path, (Path(__file__).parents[1] / "formats" / "session-1.sql").read_text(encoding="utf-8"))
     current = len(_schema.MIGRATIONS)
     _schema.MIGRATIONS.append("UPDATE attempts SET note = upper(note)")
     try:

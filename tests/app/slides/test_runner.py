@@ -21,7 +21,7 @@ from autopatcher.histology.detection import Box, detect_neurons, preset
 from autopatcher.io.slides import open_slide
 from tests.sections import crowded_section, photograph
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[2] / "formats"
 PIXEL_UM = 0.5
 JOB = SlideJob(preset("neun"), pixel_size_um=PIXEL_UM, tile_px=256)
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -120,7 +120,7 @@ def test_a_label_table_names_its_image_in_any_spelling(tmp_path):
 
 
 def test_files_of_format_version_1_are_read():
-    settings, weights = load_detection_settings(DATA / "settings-v1.toml")
+    settings, weights = load_detection_settings(DATA / "histology-settings-1.toml")
     assert (settings.method, settings.otsu_factor, weights) == ("minima", 1.1, None)
     tile = TileStore(DATA, "1", ("x_px", "y_px")).load(Box(0, 0, 128, 128))
     assert tile.neurons.points_px.tolist() == [[3, 4]]

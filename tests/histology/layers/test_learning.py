@@ -10,7 +10,7 @@ from autopatcher.histology.layers._names import layer_number, ordered_layers
 from autopatcher.io.cells import read_cell_table
 from tests.histology.layers.cortex import NAMES, cortex
 
-FORMAT_1 = Path(__file__).with_name("format_1.json")
+FORMAT_1 = Path(__file__).parents[2] / "formats" / "layer-model-1.json"
 
 
 def learn(made, known, **settings):

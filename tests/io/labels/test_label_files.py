@@ -21,7 +21,7 @@ from autopatcher.io.labels import (
     save_labels,
 )
 
-V1 = Path(__file__).with_name("v1.labels.json")
+V1 = Path(__file__).parents[2] / "formats" / "labels-1.labels.json"
 STACK = ImageStack(np.random.default_rng(0).integers(0, 255, (4, 50, 100), np.uint8), 0.5)
 MARKS = (Mark.box((10, 20, 30, 45), "a<b", (1, 2)), Mark.box((50, 5, 75, 25), "gliä", (2, 3)))
 LABELS = LabelSet(MARKS, "slice.tif", (100, 50), 4, annotator="Zoë")

@@ -38,7 +38,7 @@ def test_everything_reads_back_exactly(tmp_path):
 
 
 def test_format_1_stays_readable():
-    assert_same(read_recording(Path(__file__).with_name("format_1.h5")), SAMPLE)
+    assert_same(read_recording(Path(__file__).parents[2] / "formats" / "recording-1.h5"), SAMPLE)
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -8,7 +8,7 @@ from autopatcher.core import InputError
 from autopatcher.vision.dic import Beads, PhaseCalibration, calibrate_phase, line_profile, measure_phase
 from tests.vision.dic.specimens import bead_image, bead_phase_rad, peak_at, twenty_shapes, two_ray_image
 
-VERSION_1 = Path(__file__).with_name("phase-calibration-v1.json")
+VERSION_1 = Path(__file__).parents[2] / "formats" / "phase-calibration-1.json"
 SMALL, SMALL_CENTRES = bead_image([6] * 4, 22)
 
 
