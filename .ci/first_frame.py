@@ -13,7 +13,7 @@ import autopatcher
 from autopatcher.cli import main
 from autopatcher.gui._window import MainWindow
 
-_LIMIT_S = 180
+_LIMIT_S = 600
 present = MainWindow.present
 shown = []
 

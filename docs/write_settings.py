@@ -15,7 +15,8 @@ INTRODUCTION = """# Settings
 
 Change them in *File > Settings*, or in a TOML file given with `--config`. A file needs to hold only what
 differs from the defaults; [configs/default.toml](../configs/default.toml) has them all. An unknown name or a
-value out of range is refused before anything moves. A Windows path may be pasted as it is.
+value out of range is refused before anything moves. Names may be in any letter case, and a Windows path may
+be pasted as it is.
 `[[...]]` marks a list of tables.
 
 This page is made from the schema by `python -m docs.write_settings`.
