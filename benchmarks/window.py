@@ -3,8 +3,8 @@
     xvfb-run -s "-screen 0 1366x768x24" python benchmarks/window.py [--only speed]
 
 The baseline is a bare pyqtgraph ImageView on the same rig, with no panels. A 30 Hz timer fetches and shows
-each frame on the GUI thread, and Esc makes the rig safe from there. The simulator's rendering shares the
-processor with both.
+each frame on the GUI thread, and Esc makes the rig safe from there. For both, the simulator draws its
+frames in a helper process, whose work counts among the cores.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import time
 from contextlib import contextmanager, suppress
 
 import numpy as np
+import psutil
 import pyqtgraph as pg
 from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtGui import QKeyEvent
@@ -119,6 +120,10 @@ def stop_delays_s(widget, rig):
     return delays
 
 
+def processor_s(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
 def measure(opened, speed, seconds):
     """The GUI thread's holds are the gaps between the beats of a 2 ms timer, by the wall and by its CPU."""
     frames, beats, delays, span, phases = {}, [], [], [], []
@@ -128,12 +133,13 @@ def measure(opened, speed, seconds):
         station,
         run,
     ):
+        processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
 
         def script():
             time.sleep(2)
-            span.append((time.perf_counter(), time.process_time()))
+            span.append((time.perf_counter(), processor_s(processes)))
             time.sleep(seconds)
-            span.append((time.perf_counter(), time.process_time()))
+            span.append((time.perf_counter(), processor_s(processes)))
             phases.append(station.patchers[0].status().phase or "none: the attempt was over")
             delays.extend(stop_delays_s(widget, station.rig))
 

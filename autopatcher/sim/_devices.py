@@ -59,7 +59,7 @@ class SimulatedCamera:
 
     def helped(self) -> AbstractContextManager[None]:
         """Meanwhile a second process draws the frames, so that a live view keeps its pace."""
-        return self._optics.helped(self._world.scene())
+        return self._optics.helped()
 
     def exposure_ms(self) -> float:
         return self._exposure_ms

@@ -5,14 +5,15 @@ processes map, which holds the frame. It answers on its error stream, and ends w
 """
 
 import logging
+import math
 import mmap
+import os
 import signal
 import subprocess
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import IO
@@ -35,7 +36,7 @@ _Setup = tuple[int, tuple[Cell, ...], tuple[Vessel, ...], OpticsSettings, int]
 
 
 class HelpedOptics(Optics):
-    """Draws in place until its helper is ready, and again if the helper is lost."""
+    """Draws in place unless it has a helper, and again if that is lost."""
 
     _helper: "_Helper | None" = None
 
@@ -44,67 +45,66 @@ class HelpedOptics(Optics):
             try:
                 return helper.render(scene)
             except OSError as error:
-                self._helper = None
-                _log.warning("The simulator draws without its helper from now on: %s", error)
+                self._go_on_alone(error)
         return super().render(scene)
 
     @contextmanager
-    def helped(self, first: Scene) -> Iterator[None]:
-        """The pictures stay the same, but not their noise. Small frames and photographs get no helper."""
+    def helped(self) -> Iterator[None]:
+        """Small frames and photographs get no helper. The first frame waits for it to start."""
         settings, tissue = self._settings, self._tissue
+        shape = (settings.height_px, settings.width_px)
         with ExitStack() as opened:
-            if tissue.photograph is None and settings.width_px * settings.height_px >= _FEWEST_PIXELS:
+            if tissue.photograph is None and math.prod(shape) >= _FEWEST_PIXELS:
                 setup = (tissue.seed, tissue.cells, tissue.vessels, settings, self._seed)
-                with suppress(OSError):
-                    self._start(opened, setup, first)
+                try:
+                    self._helper = _Helper(opened, shape, setup)
+                except OSError as error:
+                    self._go_on_alone(error)
+            opened.callback(setattr, self, "_helper", None)
             yield
 
-    def _start(self, opened: ExitStack, setup: _Setup, first: Scene) -> None:
-        def take_on() -> None:
-            try:
-                helper.send(TypeAdapter(_Setup).dump_json(setup))
-                helper.render(first)
-                self._helper = helper
-            except OSError as error:
-                _log.info("The simulator's helper did not get ready: %s", error)
-
-        helper = _Helper(opened, (self._settings.height_px, self._settings.width_px))
-        starting = threading.Thread(target=take_on, name="optics helper", daemon=True)
-        starting.start()
-        opened.callback(setattr, self, "_helper", None)
-        opened.callback(starting.join)
-        opened.callback(helper.process.kill)
+    def _go_on_alone(self, error: OSError) -> None:
+        self._helper = None
+        _log.warning("The simulator draws without its helper: %s", error)
 
 
 class _Helper:
-    def __init__(self, opened: ExitStack, shape: tuple[int, int]) -> None:
+    def __init__(self, opened: ExitStack, shape: tuple[int, int], setup: _Setup) -> None:
         self._shape = shape
+        self._unsent: _Setup | None = setup
         shared = opened.enter_context(tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
-        shared.write(bytes(shape[0] * shape[1]))
+        shared.write(bytes(math.prod(shape)))
         self._memory = opened.enter_context(mmap.mmap(shared.fileno(), 0))
-        command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
-        # In this folder the helper finds this very copy of the package.
-        folder, pipe = Path(__file__).parents[3], subprocess.PIPE
-        self.process = opened.enter_context(
-            subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=shared, stderr=pipe, cwd=folder)
+        process = subprocess.Popen(
+            [sys.executable, "-c", f"from {__name__} import serve; serve()"],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=shared,
+            stderr=subprocess.PIPE,
+            cwd=Path(__file__).parents[3],  # There it finds this very copy of the package.
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
-        assert self.process.stdin and self.process.stderr
-        self._questions: IO[bytes] = self.process.stdin
-        self._answers: IO[bytes] = self.process.stderr
-
-    def send(self, message: bytes) -> None:
-        rest = message + b"\n"
-        while rest:
-            rest = rest[self._questions.write(rest) :]
+        opened.callback(opened.enter_context(process).kill)
+        assert process.stdin and process.stderr
+        self._questions: IO[bytes] = process.stdin
+        self._answers: IO[bytes] = process.stderr
 
     def render(self, scene: Scene) -> Image:
-        self.send(_scenes().dump_json(scene))
+        if self._unsent is not None:
+            self._send(TypeAdapter(_Setup).dump_json(self._unsent))
+            self._unsent = None
+        self._send(_scenes().dump_json(scene))
         said = b""
         while not said.endswith(_DRAWN):
             if not (more := self._answers.read(4096)):
                 raise OSError(said.decode(errors="replace") or "it ended")
             said += more
         return np.ndarray(self._shape, np.uint8, self._memory).copy()
+
+    def _send(self, message: bytes) -> None:
+        rest = message + b"\n"
+        while rest:
+            rest = rest[self._questions.write(rest) :]
 
 
 @cache
