@@ -10,7 +10,7 @@ import cv2
 from PyQt5.QtCore import QObject, QTimer
 
 # A Qt call from Python may wait this long for a busy thread to yield; the default is 5 ms.
-_SWITCH_INTERVAL_S = 0.001
+_SWITCH_INTERVAL_S = 0.0005
 
 
 class Turns(QTimer):
