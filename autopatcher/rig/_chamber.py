@@ -97,7 +97,7 @@ class Chamber:
     def in_tissue(self, place_um: VectorLike) -> bool:
         return (
             self.surface_um is not None
-            and place_um[2] < self.tissue_top_z_um - 1e-6
+            and float(place_um[2]) < self.tissue_top_z_um - 1e-6
             and self.contains(place_um)
         )
 
