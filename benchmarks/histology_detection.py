@@ -1,11 +1,10 @@
 """Neuron detection against labelled sections, and its speed beside MedPy and a threshold pipeline.
 
-`--only accuracy` trains the Nissl network with each rat image left out (about five CPU minutes; `--models`
-keeps the networks for the next run). `--ship FILE` also writes the network trained on all four.
+`--only accuracy` trains the Nissl network with each rat image left out (about four CPU minutes; `--models`
+keeps the networks for the next run).
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -25,29 +24,11 @@ from autopatcher.app.slides import SlideJob, detect_slide, read_labelled_image
 from autopatcher.histology import detection
 from autopatcher.histology.depth import find_in_depth
 from autopatcher.histology.detection import LabelledImage, Score, preset, score_detection
-from autopatcher.io.images import read_stack
 from autopatcher.io.slides import open_slide
+from benchmarks.nissl_network import DATA, network, rat_images, tile_images
 
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 NISSL = preset("nissl")
-EIGHT_VIEWS = NISSL.model_copy(update={"views": 8})
-TILE_PIXEL_UM = 0.46  # the data set's own guess
-
-
-def rat_images():
-    files = sorted((DATA / "histology-nissl-rat" / "images").iterdir())
-    return [read_labelled_image(file, file.parents[1] / "masks" / file.name) for file in files]
-
-
-def tile_images():
-    folder, images = DATA / "histology-nissl-tiles", []
-    for name, classes in sorted(json.loads((folder / "polygons.json").read_text()).items()):
-        grey = read_stack(folder / "images" / f"{name}.png").pixels[0]
-        outlines = np.zeros(grey.shape, np.int32)
-        for number, polygon in enumerate((p for kind in sorted(classes) for p in classes[kind]), 1):
-            cv2.fillPoly(outlines, [np.rint(polygon).astype(np.int32)], number)
-        images.append(LabelledImage(grey, TILE_PIXEL_UM, outlines))
-    return images
+TWO_VIEWS = NISSL.model_copy(update={"views": 2})
 
 
 def neun_image():
@@ -80,23 +61,11 @@ def show(name, scores):
     print(f"{name:58} P {total.precision:.3f}  R {total.recall:.3f}  F1 {total.f1:.3f}  {each}", flush=True)
 
 
-def accuracy(models, ship):
+def accuracy(models, longer):
     rats, tiles = rat_images(), tile_images()
-
-    def network(numbers, steps, start=None):
-        file = models / f"rat-{''.join(map(str, numbers))}.safetensors"
-        if not file.exists():
-            images = [rats[number] for number in numbers] * 6 + tiles[::2]
-            detection.write_network(file, detection.train_network(images, NISSL, steps, start))
-        return detection.read_network(file)
-
-    # Two images share a first stage of training that has seen neither.
-    pairs = network((2, 3), 3000), network((0, 1), 3000)
-    if ship:
-        detection.write_network(ship, network((0, 1, 2, 3), 1500, pairs[1]))
     others = [[number for number in range(4) if number != left] for left in range(4)]
-    folds = [network(others[left], 700, pairs[left // 2]) for left in range(4)]
-    for name, settings in (("nissl", NISSL), ("nissl, views = 8", EIGHT_VIEWS)):
+    folds = [network(models, left, longer) for left in range(4)]
+    for name, settings in (("nissl", NISSL), ("nissl, views = 2", TWO_VIEWS)):
         show(f"rat, left out: {name}", [score_detection([rats[n]], settings, folds[n]) for n in range(4)])
     show(
         "rat, left out: distance watershed",
@@ -115,7 +84,6 @@ def accuracy(models, ship):
 
 
 def depth():
-    sys.path.append(str(Path(__file__).resolve().parents[1]))
     from tests.sections import PIXEL_UM, focus_stack
 
     for planes, step_um in ((11, 1.0), (6, 2.0)):
@@ -158,7 +126,7 @@ def speed():
         ("published", lambda: detection.detect_neurons(human, 0.452, preset("published")), 2),
         ("neun", lambda: detection.detect_neurons(human, 0.452, preset("neun")), 2),
         ("nissl", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, NISSL), 2),
-        ("nissl, views = 8", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, EIGHT_VIEWS), 1),
+        ("nissl, views = 2", lambda: detection.detect_neurons(nissl, rat.pixel_size_um, TWO_VIEWS), 1),
         ("distance watershed, no measures", lambda: distance_watershed(human, 0.452), 1),
     ):
         print(f"{name:34} {cpu_seconds(work, repeats):.3f} CPU s per mm²", flush=True)
@@ -170,7 +138,9 @@ def scaling():
             file = Path(folder) / "slide.tif"
             tifffile.imwrite(file, mosaic(neun_image(), area_mm2), tile=(512, 512), compression="jpeg")
             print(f"{area_mm2:3} mm²:", end=" ", flush=True)
-            subprocess.run([sys.executable, __file__, "--slide", file], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "benchmarks.histology_detection", "--slide", file], check=True
+            )
 
 
 def one_slide(file):
@@ -187,15 +157,16 @@ def one_slide(file):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=("accuracy", "depth", "speed", "scaling"))
-    for name in ("--models", "--ship", "--slide"):
+    for name in ("--models", "--slide"):
         parser.add_argument(name, type=Path)
+    parser.add_argument("--longer", type=int, default=1, help="Train so many times as long.")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     if arguments.slide:
         return one_slide(arguments.slide)
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
-            "accuracy": lambda: accuracy(arguments.models or Path(scratch), arguments.ship),
+            "accuracy": lambda: accuracy(arguments.models or Path(scratch), arguments.longer),
             "depth": depth,
             "speed": speed,
             "scaling": scaling,

@@ -9,7 +9,6 @@ from autopatcher.app.slides import read_labelled_image
 from autopatcher.core import InputError
 from autopatcher.histology.detection import (
     Box,
-    DetectionSettings,
     LabelledImage,
     Section,
     detect_neurons,
@@ -21,9 +20,10 @@ from autopatcher.histology.detection import (
     train_network,
     write_network,
 )
+from autopatcher.histology.detection._network import centre_maps
 from autopatcher.histology.detection._seeds import Seeds
 from autopatcher.histology.detection._watershed import segment
-from tests.sections import PIXEL_UM, cell_centres, outlines, photograph, section
+from tests.sections import PIXEL_UM, cell_centres, crowded_section, outlines, photograph, section
 
 NEUN = preset("neun")
 
@@ -101,13 +101,13 @@ def test_other_pixel_sizes(zoom):
     assert f1(image, cells, pixel_um=PIXEL_UM / zoom) == 1
 
 
-def test_the_published_preset_scales_with_bit_depth():
+def test_the_published_preset_scales_with_bit_depth_and_sign():
     image, _ = section()
-    eight, sixteen = (
+    eight, *sixteen = (
         detect_neurons(pixels, PIXEL_UM, preset("published")).neurons
-        for pixels in (image, image * np.uint16(257))
+        for pixels in (image, image * np.uint16(257), (image * 257.0 - 32768).astype(np.int16))
     )
-    assert len(eight) and np.array_equal(eight.points_px, sixteen.points_px)
+    assert len(eight) and all(np.array_equal(eight.points_px, each.points_px) for each in sixteen)
 
 
 @pytest.mark.parametrize("name", ["neun", "nissl", "published"])
@@ -190,10 +190,16 @@ def test_fitting_learns_that_a_lab_leaves_out_small_cells():
 
 
 def test_training_from_nothing_finds_cells_and_survives_its_file(tmp_path):
-    settings = DetectionSettings(method="network", views=1)
+    settings = preset("nissl")
     first, second = (LabelledImage(image, PIXEL_UM, cells) for image, cells in (section(), section(seed=1)))
-    write_network(tmp_path / "net", train_network([first], settings, 100))
+    write_network(tmp_path / "net", train_network([first], settings, 60))
     assert score_detection([second], settings, read_network(tmp_path / "net")).f1 > 0.9
+
+
+def test_the_network_gives_the_same_map_for_a_turned_section():
+    contrast = 1 - crowded_section((96, 96)).astype(np.float32) / 220
+    upright, turned = (centre_maps(np.rot90(contrast, k), read_network(), 1)[0] for k in (0, 1))
+    assert upright.max() > 0.5 and np.abs(np.rot90(upright) - turned).max() < 0.05
 
 
 def test_other_files_are_no_network(tmp_path):

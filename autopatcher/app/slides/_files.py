@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import tomlkit
-from tomlkit.exceptions import TOMLKitError
 
-from autopatcher.core import Image, InputError, atomic_write, validate_settings
+from autopatcher.core import Image, atomic_write, validate_settings
 from autopatcher.histology.detection import DetectionSettings, Maps, Neurons, read_network, write_network
-from autopatcher.io import read_text, write_text
+from autopatcher.io import parse_toml, read_text, require_format_version, write_text
 
 _FORMAT_VERSION = 1
 _MAP_NAMES = ("density_per_mm2", "sharpness", "blur_um", "out_of_focus")
@@ -30,12 +29,8 @@ def save_detection_settings(
 
 def load_detection_settings(path: Path) -> tuple[DetectionSettings, dict[str, Image] | None]:
     """The settings, and the weights of the network that the file names."""
-    try:
-        values = tomlkit.parse(read_text(path)).unwrap()
-    except TOMLKitError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from error
-    if str(version := values.pop("format_version", "missing")) != str(_FORMAT_VERSION):
-        raise InputError(f"{path}: format_version is {version}, but it must be {_FORMAT_VERSION}.")
+    values = parse_toml(read_text(path), str(path))
+    require_format_version(values.pop("format_version", None), _FORMAT_VERSION, path)
     network = values.pop("network", None)
     settings = validate_settings(DetectionSettings, values, str(path))
     return settings, read_network(path.parent / str(network)) if network else None

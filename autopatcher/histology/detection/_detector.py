@@ -28,7 +28,7 @@ from autopatcher.histology.detection._stain import (
 from autopatcher.histology.detection._weights import read_network
 
 _GREY_STEPS = 256  # a tile travels as uint16
-_SEED_CONTEXT_PX = 24
+_SEED_CONTEXT_PX = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +123,8 @@ class Detector:
 
 
 def _aligned(pixels: float) -> int:
-    """The background and the network both work in steps of four pixels."""
-    return 4 * int(np.ceil(pixels / 4))
+    """The background works in steps of four pixels, and the network in steps of eight."""
+    return 8 * int(np.ceil(pixels / 8))
 
 
 def detect_neurons(

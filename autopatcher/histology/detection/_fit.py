@@ -124,7 +124,8 @@ def train_network(
     report: Callable[[float], None] = lambda _: None,
 ) -> dict[str, Image]:
     """Train on outlined cells, from `start` or from nothing. `report` hears the share done."""
-    from autopatcher.histology.detection._training import lesson, train
+    from autopatcher.histology.detection._examples import Lesson
+    from autopatcher.histology.detection._training import train
 
     if settings.method != "network":
         raise InputError("Only the Nissl stain has a network to train. Choose it, or train for 0 steps.")
@@ -132,5 +133,5 @@ def train_network(
     for image in dict.fromkeys(images):
         if image.outlines is None:
             raise InputError("Training the network needs outlined cells; points can only fit its settings.")
-        lessons[image] = lesson(Section.of(image.grey, image.pixel_size_um), image.outlines, settings)
+        lessons[image] = Lesson.of(Section.of(image.grey, image.pixel_size_um), image.outlines, settings)
     return train([lessons[image] for image in images], steps, start, report)

@@ -1,4 +1,4 @@
-"""A two-level U-Net of 40,000 weights that marks the centres of cells. Importing this loads torch."""
+"""A three-level U-Net of 65,000 weights that marks the centres of cells. Importing this loads torch."""
 
 from collections.abc import Mapping
 from typing import cast
@@ -11,8 +11,7 @@ from autopatcher.core import Image
 from autopatcher.histology.detection._section import Box
 
 UNIT_RADIUS_UM = 4.0
-_BLOCK_PX, _REACH_PX = 512, 24
-_FLIPS = ((), (2, 3), (2,), (3,))
+_BLOCK_PX, _REACH_PX = 512, 32
 
 
 def _layer(inputs: int, outputs: int, size: int = 3, stride: int = 1) -> nn.Sequential:
@@ -26,14 +25,16 @@ class CentreNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.fine = nn.Sequential(_layer(1, 16, 6, 2), _layer(16, 16))
-        self.coarse = nn.Sequential(
-            _layer(16, 32, 2, 2), *(_layer(32, 32) for _ in range(3)), _layer(32, 16, 1)
-        )
-        self.head = nn.Sequential(_layer(16, 16), _layer(16, 16), nn.Conv2d(16, 3, 1))
+        self.middle = nn.Sequential(_layer(16, 32, 2, 2), _layer(32, 32))
+        self.coarse = nn.Sequential(_layer(32, 48, 2, 2), _layer(48, 48), _layer(48, 32, 1))
+        self.rising = nn.Sequential(_layer(32, 32), _layer(32, 32), _layer(32, 16, 1))
+        self.head = nn.Sequential(_layer(16, 16), nn.Conv2d(16, 3, 3, padding=1))
 
     def forward(self, contrast: torch.Tensor) -> torch.Tensor:
         fine = self.fine(contrast)
-        maps: torch.Tensor = self.head(fine + nn.functional.interpolate(self.coarse(fine), scale_factor=2))
+        middle = self.middle(fine)
+        middle = self.rising(middle + nn.functional.interpolate(self.coarse(middle), scale_factor=2))
+        maps: torch.Tensor = self.head(fine + nn.functional.interpolate(middle, scale_factor=2))
         return maps
 
 
@@ -53,28 +54,28 @@ def _for_inference(weights: Mapping[str, Image]) -> CentreNetwork:
     return network
 
 
-def _view(network: CentreNetwork, image: torch.Tensor, view: int) -> torch.Tensor:
-    flips, transposed = _FLIPS[view % 4], view >= 4
-    turned = image.flip(flips).mT if transposed else image.flip(flips)
-    maps: torch.Tensor = network(turned.contiguous(memory_format=torch.channels_last))
-    return (maps.mT if transposed else maps).flip(flips)
+def _view(network: CentreNetwork, image: torch.Tensor, mirrored: bool) -> torch.Tensor:
+    maps: torch.Tensor = network(
+        (image.flip(3) if mirrored else image).contiguous(memory_format=torch.channels_last)
+    )
+    return maps.flip(3) if mirrored else maps
 
 
 def centre_maps(contrast: Image, weights: Mapping[str, Image], views: int) -> tuple[Image, Image]:
-    """Confidence from 0 to 1 and radius in µm at half the size of `contrast`, as the mean of `views` views.
+    """Confidence from 0 to 1 and radius in µm at half the size of `contrast`, in one or two `views`.
 
-    It is done in blocks, which stay in the processor's cache.
+    The second is the mirror image. The work is done in blocks, which stay in the processor's cache.
     """
     network = _for_inference(weights)
     height, width = contrast.shape
-    image = np.pad(contrast, ((0, -height % 4), (0, -width % 4)))
+    image = np.pad(contrast, ((0, -height % 8), (0, -width % 8)))
     whole = Box(0, 0, *image.shape[::-1])
     maps = np.empty((3, whole.y1 // 2, whole.x1 // 2), np.float32)
     with torch.inference_mode():
         for block in whole.split(_BLOCK_PX):
             seen = block.grown(_REACH_PX, whole)
             piece = torch.from_numpy(image[seen.slices_in(whole)])[None, None]
-            mean = torch.cat([_view(network, piece, view) for view in range(views)]).mean(dim=0).numpy()
+            mean = torch.cat([_view(network, piece, view == 1) for view in range(views)]).mean(dim=0).numpy()
             block, seen = (Box(*(edge // 2 for edge in box)) for box in (block, seen))
             maps[:, *block.slices_in(whole)] = mean[:, *block.slices_in(seen)]
     logit, _, log_radius = maps[:, : (height + 1) // 2, : (width + 1) // 2].clip(-30, 30)

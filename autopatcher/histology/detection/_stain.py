@@ -19,6 +19,7 @@ _LEAST_STAIN_TO_NOISE = 8.0  # the same for a noisy camera; pale Nissl sections 
 _NARROWEST_PATCH_PX = 16
 _STRAY_LIGHT = 5.0  # grey levels; keeps the logarithm of black finite
 _BLACK = 3.0
+_SIGNED_BLACK, _SURELY_SIGNED = -32768.0, -1000.0
 _BLACK_RIM_SHARE = 0.05
 _COARSE = 4
 _STANDARD_WHITE = 200.0
@@ -164,15 +165,18 @@ def _tissue_patches(section: Section, grid_um: float, cancel: CancelToken) -> li
 
 def _exposure(values: Image, settings: DetectionSettings) -> Stain:
     low, middle, high = map(float, np.percentile(values[::3], (0.5, 50, 99.9)))
-    high = high if high > 0 else 1.0
-    on_black = middle < 0.4 * high and high - middle > 3 * (middle - low)
+    black = min(low, 0.0)
+    top = high - black or 1.0
+    on_black = middle - black < 0.4 * top and high - middle > 3 * (middle - low)
     if settings.cells == "bright" or (settings.cells == "auto" and on_black):
-        gain = -0.75 * _STANDARD_WHITE / max(high - low, 0.5 * high)
+        gain = -0.75 * _STANDARD_WHITE / max(high - low, 0.5 * top)
         return Stain(gain, _STANDARD_WHITE - gain * low)
+    if _SIGNED_BLACK <= low < _SURELY_SIGNED:
+        black, top = _SIGNED_BLACK, high - _SIGNED_BLACK
+    gain = _STANDARD_WHITE / top
     if settings.method == "published":
-        bits = max(8, math.ceil(math.log2(high + 1)))
-        return Stain(255.0 if high <= 1 else 255 / (2**bits - 1), 0.0)
-    return Stain(_STANDARD_WHITE / high, 0.0)
+        gain = 255.0 if top <= 1 else 255 / (2 ** max(8, math.ceil(math.log2(top + 1))) - 1)
+    return Stain(gain, -gain * black)
 
 
 def is_glass(pixels: Image, pixel_size_um: float, stain: Stain, settings: DetectionSettings) -> bool:

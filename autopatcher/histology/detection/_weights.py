@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from autopatcher.core import Image, InputError, atomic_write, bundled_path
+from autopatcher.io import require_format_version
 
-_FORMAT = {"format": "autopatcher-histology-centres", "format_version": "1"}
+_FORMAT, _FORMAT_VERSION = "autopatcher-histology-centres", 1
 _MAX_BYTES = 16 * 1024**2
 
 
@@ -20,8 +21,10 @@ def read_network(path: Path | None = None) -> dict[str, Image]:
         if file.stat().st_size > _MAX_BYTES:
             raise InputError(f"{file} is too large to be a histology network.")
         with safe_open(file, "numpy") as stored:
-            if stored.metadata() != _FORMAT:
-                raise InputError(f"{file} is not a histology network of format version 1.")
+            header = stored.metadata() or {}
+            if header.get("format") != _FORMAT:
+                raise InputError(f"{file} is not a histology network.")
+            require_format_version(header.get("format_version"), _FORMAT_VERSION, file)
             weights = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
     except (OSError, SafetensorError, TypeError) as error:
         raise InputError(f"Cannot read the network {file}: {error}") from error
@@ -39,4 +42,4 @@ def write_network(path: Path, weights: Mapping[str, Image]) -> None:
     from safetensors.numpy import save
 
     with atomic_write(path) as scratch:
-        scratch.write_bytes(save(dict(weights), _FORMAT))
+        scratch.write_bytes(save(dict(weights), {"format": _FORMAT, "format_version": str(_FORMAT_VERSION)}))

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from autopatcher.core import InputError, Settings, ranged
 from autopatcher.histology.layers._forest import Evaluator, Forest
 from autopatcher.histology.layers._names import MAX_LAYERS
-from autopatcher.io import first_problem, read_json, write_text
+from autopatcher.io import first_problem, read_json, require_format_version, write_text
 
 _FORMAT = "autopatcher-layer-model"
 _FORMAT_VERSION = 1
@@ -55,8 +55,7 @@ def load_model(path: Path) -> LayerModel:
     content = read_json(path)
     if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
         raise InputError(f"{path} is not a layer model. `histology layers --save-model` writes one.")
-    if (version := content.pop("format_version", None)) != _FORMAT_VERSION:
-        raise InputError(f"{path} has format_version {version!r}; this Autopatcher reads {_FORMAT_VERSION}.")
+    require_format_version(content.pop("format_version", None), _FORMAT_VERSION, path)
     try:
         return LayerModel.model_validate(content)
     except ValidationError as error:
