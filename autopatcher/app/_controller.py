@@ -33,6 +33,8 @@ class Controller:
         self._notices: deque[Notice] = deque(maxlen=100)
         station.cells.listeners.append(self.tell)
         self.unexpected_errors = 0
+        self.stops = 0
+        """How often Stop was asked for. A job that follows on another can tell if one came between them."""
         self._lanes: list[Lane] = []
         self._stop_lane = Lane("stop", self.report)
         self._note_lane = Lane("notes", lambda error: _log.error("Not written to the diary: %s", error))
@@ -46,6 +48,7 @@ class Controller:
 
     def stop(self, reason: str = "stopped by the operator") -> Future[bool]:
         """Halt all motion, reach the safe pressure and end any attempt. False if a device failed to."""
+        self.stops += 1
         for lane in self._lanes:
             lane.cancel(reason)
         stopped = self._stop_lane.submit("Stopping", lambda _: self._make_safe(reason))

@@ -199,6 +199,8 @@ class PipetteControl(HandControl):
             target = self.targets[0] if self.targets else None
             if phase is Phase.BATH and self.pipette.uses >= self.patcher.settings.clean.max_uses:
                 raise OperatorNeeded(f"Change the pipette: {self.patcher.pipette_change_reason()}")
+            if phase is Phase.BATH and target is not None:
+                self._require_reachable(target)
             before = self.patcher.status().attempt_id
             try:
                 result = self.patcher.start(target, cancel, phase=phase, keep_cell=self.waits_on_cell)
@@ -208,6 +210,13 @@ class PipetteControl(HandControl):
             if not self._carry_on(result, cancel):
                 return
             phase = Phase.BATH
+
+    def _require_reachable(self, target: Target) -> None:
+        """It was when it was chosen, but the surface or the limits may have changed since."""
+        try:
+            self.patcher.check_target(target)
+        except SafetyError as error:
+            raise SafetyError(f"{error}. Choose another cell, or veto this one in the queue") from error
 
     def _cross_off(self, target: Target | None) -> None:
         if target is not None:

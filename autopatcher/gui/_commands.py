@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PyQt5.QtCore import QObject, Qt
 from PyQt5.QtGui import QKeySequence
-from PyQt5.QtWidgets import QAction, QPushButton
+from PyQt5.QtWidgets import QAbstractSpinBox, QAction, QApplication, QPushButton
 
 from autopatcher.gui._theme import styled
 
@@ -51,6 +51,9 @@ class Command(QAction):
 
     def _fire(self) -> None:
         try:
+            # A button takes no focus, so nothing else commits a number that was typed without Enter.
+            if isinstance(box := QApplication.focusWidget(), QAbstractSpinBox):
+                box.interpretText()
             self.refresh()
             if self.refusal is None:
                 self._run()

@@ -151,6 +151,8 @@ class SettingsForm(QWidget, Generic[_Model]):
         if editor.widget.layout() is None and entry.field.annotation is not str:
             grid.addWidget(editor.widget, line, 1)
             grid.addWidget(meaning, line, 2)
-        else:
+        elif meaning.text():
             grid.addWidget(meaning, line, 1, 1, 2)
             grid.addWidget(editor.widget, line + 1, 1, 1, 2)
+        else:
+            grid.addWidget(editor.widget, line, 1, 1, 2)

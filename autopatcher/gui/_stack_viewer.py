@@ -53,6 +53,6 @@ class StackViewer(QWidget):
         parts = [f"Plane {self.plane + 1} of {count}"] if count > 1 else []
         if stack.z_step_um and count > 1:
             parts.append(f"z {(stack.origin_um or (0, 0, 0))[2] + self.plane * stack.z_step_um:.1f} µm")
-        parts.append(f"{width} × {height} px, {stack.pixels.dtype}")
+        parts.append(f"{width} × {height} px, {8 * stack.pixels.itemsize}-bit")
         self.caption.setText(" · ".join(parts + ["SIMULATED"] * stack.simulated))
         self.plane_changed.emit(self.plane)

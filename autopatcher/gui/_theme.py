@@ -30,7 +30,7 @@ QMenu::item:selected {{ background: #2b6a91; }}
 QMenu::item:disabled {{ color: {DISABLED}; }}
 QMenu::separator {{ background: {LINE}; height: 1px; margin: 3px 8px; }}
 QDialog {{ border: 1px solid {DISABLED}; }}
-QTreeView::item {{ padding: 1px 5px; }}
+QTreeView::item {{ border: none; padding: 1px 5px; }}
 QTreeView::item:selected {{ background: #2b6a91; }}
 QStatusBar {{ background: {SUNKEN}; }}
 QStatusBar::item {{ border: none; }}
@@ -41,13 +41,16 @@ QPushButton[role="primary"] {{ background: #17794d; border-color: {GREEN}; font-
 QPushButton:disabled {{ background: {BACKGROUND}; border-color: {RAISED}; color: {DISABLED}; }}
 QPushButton[role="stop"] {{ background: #c62828; border-color: {RED}; color: white; font-weight: bold; }}
 QPushButton[role="stop"]:pressed {{ background: #7f1616; }}
-QGroupBox {{ border: none; border-top: 1px solid {LINE}; margin-top: 9px; padding-top: 9px; }}
-QGroupBox::title {{ subcontrol-origin: margin; padding-right: 6px; color: {MUTED}; }}
+QGroupBox {{ border: none; border-top: 1px solid {LINE}; margin-top: 12px; padding-top: 9px; }}
+QGroupBox::title {{ subcontrol-origin: margin; top: 4px; padding-right: 6px; color: {MUTED}; }}
 QTabWidget::pane {{ border: none; }}
 QTabBar::tab {{ padding: 5px 7px; color: {MUTED}; border-bottom: 2px solid {RAISED}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom-color: {BLUE}; }}
 QHeaderView::section {{ background: {BACKGROUND}; color: {MUTED}; border: none; padding: 3px 6px; }}
 QCheckBox::indicator:unchecked {{ border: 1px solid {DISABLED}; border-radius: 2px; background: {SUNKEN}; }}
+QRadioButton::indicator {{ border: 1px solid {MUTED}; border-radius: 6px; width: 10px; height: 10px; }}
+QRadioButton::indicator:checked {{ background: {BLUE}; }}
+QSplitter::handle {{ background: {BACKGROUND}; width: 10px; height: 6px; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 8px; }}
 QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 QLabel[role="muted"] {{ color: {MUTED}; }}

@@ -20,7 +20,7 @@ class ToolWindow(QDialog):
         super().__init__(parent)
         self.content = content
         self.notice = NoticeLabel()
-        self.simulated_mark = label("SIMULATED RIG", "simulated")
+        self.simulated_mark = label("SIMULATED RIG", "warning")
         """This window may cover the main one's banner."""
         self.setWindowTitle(title)
         close = QPushButton("Close")
@@ -29,7 +29,7 @@ class ToolWindow(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(content, 1)
         layout.addWidget(self.notice)
-        layout.addWidget(row(stop_button(stop), self.simulated_mark, None, close))
+        layout.addWidget(row(stop_button(stop), None, self.simulated_mark, None, close))
         if screen := parent.screen():
             room = screen.availableSize()
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))

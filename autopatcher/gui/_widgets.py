@@ -1,6 +1,7 @@
 """Small widgets and layouts that every panel uses."""
 
 from collections.abc import Iterable, Sequence
+from html import escape
 
 from PyQt5.QtCore import QLocale, Qt
 from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QValidator, QWheelEvent
@@ -21,6 +22,7 @@ from PyQt5.QtWidgets import (
 from autopatcher.gui._theme import MUTED, styled
 
 UNKNOWN = "–"
+_LONG_TEXT = 30
 
 
 def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
@@ -128,6 +130,7 @@ class Table(QTreeWidget):
                 item = self.topLevelItem(index) or QTreeWidgetItem(self)
                 for place, text in enumerate(cells):
                     item.setText(place, text)
+                    item.setToolTip(place, f"<p>{escape(text)}</p>" if len(text) > _LONG_TEXT else "")
         while self.topLevelItemCount() > len(self.rows):
             self.takeTopLevelItem(len(self.rows))
         if self.rows != before:

@@ -1,6 +1,7 @@
 """The real window on a small, fast simulator, and an operator who works it by mouse."""
 
 import threading
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -26,11 +27,11 @@ class Operator:
         self.window, self.qtbot = window, qtbot
 
     def wait(self, condition, limit_s=60):
-        try:
-            self.qtbot.waitUntil(lambda: bool(condition() or self._crashed()), timeout=limit_s * 1000)
-            assert condition() or not self._crashed(), self.notices()
-        except self.qtbot.TimeoutError:
-            pytest.fail(f"Waited in vain. The notices were: {self.notices()}")
+        deadline_s = time.monotonic() + limit_s
+        while not condition():
+            if self._crashed() or time.monotonic() > deadline_s:
+                pytest.fail(f"Waited in vain. The notices were: {self.notices()}")
+            self.qtbot.wait(25)
 
     def _crashed(self):
         return any("Unexpected" in notice.text for _, notice in self.window.notices.history)
@@ -40,7 +41,7 @@ class Operator:
         return [notice.text for _, notice in self.window.notices.history]
 
     def wait_for_notice(self, part, limit_s=60):
-        self.wait(lambda: any(part in text for text in self.notices()), limit_s)
+        self.wait(lambda: any(part in each.text for _, each in self.window.notices.history), limit_s)
 
     def command(self, text):
         self.window.refresh()

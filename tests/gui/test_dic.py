@@ -99,6 +99,7 @@ def test_beads_calibrate_phase_and_height(operator, tmp_path):
     along_um, phase_rad = tool.map.profile.getData()
     assert (along_um[-1], phase_rad.max()) == pytest.approx((12, bead_phase_rad(6)), abs=0.33)
     tool.quantity.setCurrentText("Height (µm)")
+    tool.index_difference.setValue(0.08)
     assert (tool.map.profile.getData()[1].max(), tool.map.bar.levels()[1]) == pytest.approx((6, 6), abs=0.35)
     operator.press("Save image…", tmp_path / "height.tif", within=tool)
     operator.wait_for_notice("Saved")

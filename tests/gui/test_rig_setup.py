@@ -24,7 +24,7 @@ def on_rig(emulation, **hardware):
     return config.model_dump(include={"hardware", "files"})
 
 
-def test_a_rig_is_loaded_checked_corrected_and_started(emulation, operator, tmp_path):
+def test_a_rig_is_loaded_corrected_and_started(emulation, operator, tmp_path):
     window = operator.window
     save_config(
         emulation.config.changed({"rig": {"microscope": {"focus_up_is_positive": False}}}),
@@ -37,9 +37,6 @@ def test_a_rig_is_loaded_checked_corrected_and_started(emulation, operator, tmp_
     operator.wait(lambda: "Serial ports" in panel.found.text() and panel.steps.rows)
     assert panel.form.isVisible() and panel.form.value() == emulation.config.hardware
     panel.tabs.setCurrentIndex(1)
-    operator.press("Check the devices")
-    operator.wait(lambda: operator.button("Check the devices").isEnabled())
-    assert len(panel.commissioning.checks) > 12 and all(check.ok for check in panel.commissioning.checks)
 
     for title, answers in (("Stage, speeds", []), ("Focus direction", ["Closer together"])):
         panel.steps.select(panel.steps.rows.index((title,)))

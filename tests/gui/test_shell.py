@@ -127,9 +127,11 @@ def test_a_dropped_file_is_opened_or_refused(operator, window, tmp_path):
 def test_the_layout_is_remembered_and_can_be_reset(make_operator):
     first = make_operator().window
     first.docks["Camera"].close()
+    first.show_tool("A tool", QLineEdit).window().resize(500, 300)
     assert first.close()
     second = make_operator()
     assert second.window.docks["Camera"].isHidden()
+    assert second.window.show_tool("A tool", QLineEdit).window().width() == 500
     second.menu("Reset the layout")
     assert not second.window.docks["Camera"].isHidden()
 

@@ -66,6 +66,7 @@ class CalibrationPanel(QWidget):
                 window.button("Next position", self._move_on, why_not=self._why_not_move),
                 label("by"),
                 self._step,
+                None,
             ),
             self.table,
             self._along,

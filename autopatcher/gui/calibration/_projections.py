@@ -49,7 +49,7 @@ class ProjectionViews(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.drawn: Sequence[DrawnProjection] = ()
-        self._views = [ImageView("") for _ in _TITLES]
+        self._views = [ImageView(f"The tip from {side}") for side in ("above", "one side", "the other side")]
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         for index, (view, place) in enumerate(zip(self._views, ((0, 0, 2, 1), (0, 1), (1, 1)), strict=True)):

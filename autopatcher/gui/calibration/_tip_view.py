@@ -42,6 +42,7 @@ class TipView(QWidget):
             seen = detection or find_tip(stack.pixels, stack.pixel_size_um, stack.z_step_um, method)
             return seen, draw_projections(stack, seen)
 
+        styled(self.verdict, "muted").setText("Looking for the tip…")
         self._window.tasks.run("Finding the tip", work, lambda result: self._present(*result))
 
     def _try_again(self) -> None:

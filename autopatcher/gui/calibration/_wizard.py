@@ -53,7 +53,6 @@ class Wizard(QWidget):
         if window.controller.pipettes:
             layout.addWidget(self._pipette_step())
             layout.addWidget(row(self.table, self.views), 1)
-            layout.addWidget(self.verdict)
         else:
             layout.addStretch(1)
         window.every(0.2, self._refresh, self)
@@ -88,7 +87,7 @@ class Wizard(QWidget):
             ),
         )
         advice = "Bring the tip into the picture, 50 µm above the slice. It will move up to 150 µm."
-        return _step("3. Pipette", advice, controls)
+        return _step("3. Pipette", advice, controls, self.verdict)
 
     def _why_busy(self) -> str | None:
         controller = self._window.controller
@@ -181,9 +180,11 @@ class Wizard(QWidget):
             (position(place), quantity(residual, "µm", ".2f"))
             for place, residual in zip(self._places_um, residuals, strict=False)
         )
-        if self._drawn is not self.views.drawn:
+        if self._drawn and self._drawn is not self.views.drawn:
             self.views.show_projections(self._drawn)
-        styled(self.verdict, "good").setText(_describe(self.fit) if self.fit else "")
+        if self._control:
+            done = "The pipette is calibrated" if self._window.pipette.pipette.motion.calibration else None
+            _show(self.verdict, _describe(self.fit) if self.fit else done)
 
 
 def _step(title: str, advice: str, *parts: QWidget) -> QWidget:

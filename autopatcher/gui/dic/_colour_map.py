@@ -20,6 +20,7 @@ class ColourMap(QWidget):
         self._values: Image | None = None
         self._pixel_size_um = 1.0
         self._canvas, self._plot = pg.GraphicsLayoutWidget(), plot(bottom="Along the line (µm)")
+        self._plot.plotItem.setContentsMargins(4, 8, 8, 6)
         self._canvas.setBackground(SUNKEN)
         self._box = self._canvas.addViewBox(lockAspect=True, invertY=True, enableMenu=False)
         self._picture = pg.ImageItem(axisOrder="row-major", autoDownsample=True)
@@ -48,6 +49,7 @@ class ColourMap(QWidget):
         self.profile.setData([], [])
         self.line.hide()
         self.bar.hide()
+        self._plot.plotItem.hide()
 
     def show_values(self, values: Image, top: float, title: str, pixel_size_um: float) -> None:
         """Colours run from 0 to `top`. After `clear`, the line is laid across the highest value."""
@@ -58,6 +60,7 @@ class ColourMap(QWidget):
             axis.setLabel(title, color=MUTED)
             axis.resizeEvent()  # nothing else centres a label whose length has changed
         self.bar.show()
+        self._plot.plotItem.show()
         self.line.show()
         if first:
             y, x = map(int, np.unravel_index(values.argmax(), values.shape))

@@ -1,6 +1,5 @@
 """Bead calibration, then phase and height."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,6 +40,9 @@ class PhaseTool(QWidget):
         )
         self._height_note = label(role="muted", wrap=True)
         self._window = window
+        self._shows_beads = False
+        """The image in view is the one that was calibrated on."""
+        self._unsaved = False
         self._fits: list[list[dic.BeadFit]] = []
         self._phase_rad: Image | None = None
         self._measured_pixel_um = 1.0
@@ -56,6 +58,7 @@ class PhaseTool(QWidget):
             layout.addWidget(part, 1, place)
             layout.setColumnStretch(place, stretch)
         self.bench.viewer.view.overlays.append(self._draw_beads)
+        window.unsaved.append(lambda: "The phase calibration is not saved." if self._unsaved else None)
         window.take_drops(self, self.bench.open)
         self.bench.opened.connect(self._start_afresh)
         for changed in (
@@ -111,6 +114,7 @@ class PhaseTool(QWidget):
         return controls
 
     def _start_afresh(self) -> None:
+        self._shows_beads = False
         self._clear()
         if (stack := self.bench.viewer.stack) and stack.pixel_size_um:
             self.pixel_size.setValue(stack.pixel_size_um)
@@ -120,6 +124,7 @@ class PhaseTool(QWidget):
         self.map.clear()
         self.doubts.clear()
         self.bench.viewer.view.update()
+        self._draw()
 
     def _calibrate(self) -> None:
         beads = validate_settings(dic.Beads, {name: box.value() for name, box in self.beads.items()}, "Beads")
@@ -138,15 +143,14 @@ class PhaseTool(QWidget):
             self._window.refuse(f"Not calibrated: {result.reason}")
             return
         self._adopt(result.calibration, "Not saved yet")
-        beads = result.calibration.beads
-        self.index_difference.setValue(beads.bead_index - beads.medium_index)
+        self._shows_beads = self._unsaved = True
         self._show(dic.PhaseImage(result.phase_rad), result.calibration.pixel_size_um)
         self._fits = result.fits
 
     def _adopt(self, calibration: dic.PhaseCalibration, name: str) -> None:
         self.bench.cancel()
         self._clear()
-        self.calibration = calibration
+        self.calibration, self._unsaved = calibration, False
         self.summary.setText(f"{name}: {calibration.summary}")
         self.pixel_size.setValue(self.pixel_size.value() or calibration.pixel_size_um)
         for field, box in self.beads.items():
@@ -166,6 +170,7 @@ class PhaseTool(QWidget):
         path = self._window.ask.save_file("Save the phase calibration", _KINDS, "phase-calibration.json")
         if path and self.calibration:
             self.calibration.save(path)
+            self._unsaved = False
             self._window.memory.setValue(_REMEMBERED, str(path))
             self.summary.setText(f"{path.name}: {self.calibration.summary}")
 
@@ -188,19 +193,22 @@ class PhaseTool(QWidget):
 
     def _units_per_rad(self) -> float:
         if self.calibration and self.quantity.currentIndex():
-            return self.calibration.um_per_rad(self.index_difference.value())
+            return self.calibration.um_per_rad(
+                self._bead_difference() if self._shows_beads else self.index_difference.value()
+            )
         return 1.0
 
-    def _describe_difference(self) -> str:
-        """Heights are as wrong as this number, so say what it stands for."""
-        difference = self.index_difference.value()
-        beads = self.beads["bead_index"].value() - self.beads["medium_index"].value()
-        if math.isclose(difference, beads, abs_tol=5e-4):
-            return f"That of the beads. For cells, enter about {_CELL_INDEX_DIFFERENCE:g}."
-        return f"Cells have about {_CELL_INDEX_DIFFERENCE:g}, these beads {beads:.3g}."
+    def _bead_difference(self) -> float:
+        beads = self.calibration.beads if self.calibration else dic.Beads()
+        return beads.bead_index - beads.medium_index
 
     def _draw(self) -> None:
-        self._height_note.setText(self._describe_difference())
+        self.index_difference.setEnabled(not self._shows_beads)
+        self._height_note.setText(
+            f"These are the calibration beads, so their own {self._bead_difference():.3g} is used."
+            if self._shows_beads
+            else f"Cells have about {_CELL_INDEX_DIFFERENCE:g}; the beads have {self._bead_difference():.3g}."
+        )
         if (phase_rad := self._phase_rad) is not None and self.bench.viewer.plane < len(phase_rad):
             factor = self._units_per_rad()
             values, top = (

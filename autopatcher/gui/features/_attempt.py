@@ -115,9 +115,12 @@ class _Attempts:
         if window.ask.choose(question, "It is changed"):
             emulation = window.practice.behind(window.station.config)
             changed = window.pipette.change_pipette(emulation.fit_new_pipette if emulation else None)
-            window.tasks.when_done(changed, lambda _: self._locate_new_tip())
+            stops = window.controller.stops
+            window.tasks.when_done(changed, lambda _: self._locate_new_tip(stops))
 
-    def _locate_new_tip(self) -> None:
+    def _locate_new_tip(self, stops_before: int) -> None:
+        if self._window.controller.stops != stops_before:
+            return
         if refusal := why_not_find_tip(self._window):
             self._window.alert(refusal)
         else:

@@ -64,7 +64,7 @@ def _panel(window: MainWindow) -> QWidget:
         axes(1, "+"),
         axes(-1, "−"),
         on_motors,
-        form(("Tip", tip), ("Motors", motors), title="x, y, z"),
+        form(("Tip", tip), ("Motors", motors), title="Position: x, y, z"),
         None,
         margin=8,
     )

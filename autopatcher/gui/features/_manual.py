@@ -66,7 +66,7 @@ def _pressure_panel(window: MainWindow) -> QWidget:
             title="Steady pressure",
         ),
         form(
-            ("", row(pulsed, label("for", "muted"), duration)),
+            ("", row(pulsed, label("for", "muted"), duration, None)),
             ("", button("Give a pulse", lambda: apply(pulsed.value(), duration.value()))),
             title="Pulse",
         ),

@@ -23,16 +23,19 @@ def outline(values: Vector, rate_hz: float) -> tuple[Vector, Vector]:
 class Traces(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plot = plot(bottom="s")
+        self.plot = plot(bottom="Time (s)")
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.plot)
+        self.show_curves([], "")
 
     def show_curves(self, curves: Sequence[tuple[Vector, Vector]], unit: str) -> None:
         """Times and values; the last stands out."""
         self.plot.clear()
         self.plot.setLabel("left", unit)
+        for side in ("left", "bottom"):
+            self.plot.showAxis(side, bool(curves))
         for number, (times_s, values) in enumerate(curves, 1):
             pen = pg.mkPen(BLUE if number == len(curves) else MUTED)
             # Without antialiasing Qt leaves gaps in a quiet baseline.

@@ -28,7 +28,8 @@ def _editor(name: str, field: FieldInfo) -> QComboBox | QLineEdit:
     if (allowed := get_args(field.annotation)) or field.examples:
         editor = QComboBox()
         editor.setEditable(not allowed)
-        editor.setCompleter(None)
+        if not allowed:
+            editor.setCompleter(None)
         editor.addItems(allowed or ["", *(field.examples or ())])
     editor.setToolTip(f"Exported as {name}")
     return editor
@@ -53,9 +54,8 @@ class DetailsForm(QWidget):
         layout.addWidget(
             row(self.choice, label("from attempt"), self.first_attempt, None, self._session_name)
         )
-        layout.addWidget(
-            row(form(*rows[:split], title="Donor and tissue"), form(*rows[split:], title="Slice"))
-        )
+        donor = form(*rows[:split], title="Donor and tissue")
+        layout.addWidget(row(column(donor, margin=6), column(form(*rows[split:], title="Slice"), margin=6)))
         save = window.button("Save", self._save, why_not=self._why_not_save, role="primary")
         hint = label("Leave empty what you do not know. Name a patient by a code only.", "muted")
         layout.addWidget(column(None, row(hint, None, save)), 1)

@@ -78,7 +78,7 @@ class SessionBrowser(QWidget):
         splitter = QSplitter()
         splitter.addWidget(self.days)
         splitter.addWidget(column(self.attempts, self.problem))
-        splitter.setSizes([430, 650])
+        splitter.setSizes([470, 610])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(row(window.button("Look elsewhere…", self._look_elsewhere), self._place, None))

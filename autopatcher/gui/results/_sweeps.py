@@ -154,7 +154,7 @@ class SweepBrowser(QWidget):
         self._show_overrule()
         self.sweeps.show_rows(
             (
-                str(number),
+                str(number + 1),
                 quantity(each.step_pa, "pA"),
                 str(each.spike_count),
                 sweep.protocol or words(each.kind),

@@ -18,6 +18,10 @@ from autopatcher.gui._window import MainWindow
 from autopatcher.gui.rig_setup._views import CheckList, QuestionBox
 
 _EXAMPLE = "szeged-rig"
+_FIRST_ADVICE = (
+    "Start from the example rig, correct its ports and channels, then go on to the checks. "
+    "To practise without hardware, choose Rig > Start an emulated rig instead."
+)
 _RELEASE = (
     "The checks need the devices to themselves. This session ends, and the set-up goes on over the simulator."
 )
@@ -38,7 +42,7 @@ class SetUpPanel(QWidget):
         self._job: Future[None] | None = None
         self._operator = WaitingOperator()
         self.form = SettingsForm(config.hardware, partial(window.ask.open_file, "Choose a file"))
-        self.found = label(role="muted", wrap=True)
+        self.found = label(_FIRST_ADVICE, "muted", wrap=True)
         self.steps, self.question = (
             Table("Guided step", empty="The simulator needs none: name a rig under Devices"),
             QuestionBox(self._operator, window.refuse),
