@@ -132,8 +132,9 @@ class Microscope:
         return bool((abs(shares - 0.5) < _USABLE_SHARE / 2).all())
 
     def live_frame(self) -> Frame:
-        view, pixels, now_s = self.view(), self.camera.live_frame(), self.clock.now()
-        return Frame(pixels, view, now_s, steady=now_s - self._moved_s > _STEADY_AFTER_S)
+        # From before the exposure: a slow frame may outlast the move that its view was read in.
+        began_s, view, pixels = self.clock.now(), self.view(), self.camera.live_frame()
+        return Frame(pixels, view, self.clock.now(), steady=began_s - self._moved_s > _STEADY_AFTER_S)
 
     def check(self, target_um: VectorLike) -> None:
         """Raise `SafetyError` if the microscope may not go there."""
