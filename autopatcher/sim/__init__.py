@@ -4,11 +4,10 @@ from autopatcher.sim._devices import SimulatedAmplifier, SimulatedCamera, Simula
 from autopatcher.sim._photograph import tissue_from_image
 from autopatcher.sim._settings import SimulationSettings
 from autopatcher.sim._station import Medium
-from autopatcher.sim._tissue import FLOOR_Z_UM, Tissue, grow_tissue
+from autopatcher.sim._tissue import Tissue, grow_tissue
 from autopatcher.sim._world import World
 
 __all__ = [
-    "FLOOR_Z_UM",
     "Medium",
     "SimulatedAmplifier",
     "SimulatedCamera",

@@ -4,7 +4,8 @@ import pytest
 from autopatcher.core import CancelToken, InputError
 from autopatcher.devices import ClampMode, DeviceError
 from autopatcher.io.labels import Box
-from autopatcher.sim import FLOOR_Z_UM, grow_tissue, tissue_from_image
+from autopatcher.sim import grow_tissue, tissue_from_image
+from autopatcher.sim._tissue import FLOOR_Z_UM
 from autopatcher.sim._axes import Axes
 from autopatcher.sim._glass import Glass
 from autopatcher.sim._neuron import Neuron
