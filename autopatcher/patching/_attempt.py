@@ -157,10 +157,10 @@ class Attempt:
             whole_cell=2 * sum(fit.whole_cell for fit in fits) > len(fits),
         )
 
-    def pressurise(self, mbar: float, *, on_cell: bool = False) -> None:
+    def pressurise(self, mbar: float) -> None:
         """Hold a pressure, and wait until the pipette has it."""
         self.cancel.check()
-        self.pipette.pressure.hold(mbar, on_cell=on_cell)
+        self.pipette.pressure.hold(mbar)
         self.pipette.pressure.wait_settled(self.cancel)
 
     def move(self, offset_um: VectorLike, speed_um_s: float, until: Callable[[], bool] = never) -> bool:

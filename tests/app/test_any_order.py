@@ -28,7 +28,7 @@ from autopatcher.patching import Phase, Target
 from autopatcher.sim import SimulatedDaq, SimulatedPositioner
 from tests.bench import QUICK_HARVEST, attach_cell, open_bench, soma
 from tests.emulated import BRISK, SHALLOW_UM
-from tests.faults import FAULTS, serial_cable
+from tests.faults import FAULTS, amplifier_program, board_cable, serial_cable
 
 LOWEST_Z_UM, MOTORS_UM, STAGE_UM = -70.0, ((-15_000, 2000), (-6000, 6000), (-9000, 3000)), 500
 CHANGES = {
@@ -172,10 +172,19 @@ class Turns:
 
 
 WAITS = st.sampled_from([0.3, 1.0, 0.05, 2.0, 4.0])
-OFFSETS = st.sampled_from(
-    [(0, 0, -25), (3, 0, -1), (25, 5, -13), (0, 0, -200), (0, 40, 0), (0, 7000, 0), (4000, 0, 0)]
+MOVES = st.sampled_from(
+    [
+        ("move_motors_by", (60, 0, 0)),  # X runs along the pipette.
+        ("move_motors_by", (400, 0, 0)),
+        ("move_motors_by", (0, 7000, 0)),
+        ("move_by", (3, 0, -1)),
+        ("move_by", (0, 0, -25)),
+        ("move_by", (345, 73, -188)),
+        ("move_to", (0, 0, -30)),
+        ("move_to", (0, 0, -200)),
+    ]
 )
-PRESSURES = st.sampled_from([60, 1000, 1400, -650, -780, -30, 0, float("nan")])
+PRESSURES = st.sampled_from([60, 1000, 1070, -650, -720, -30, 0, float("nan")])
 
 
 class AnyOrder(RuleBasedStateMachine):
@@ -234,8 +243,9 @@ class AnyOrder(RuleBasedStateMachine):
         getattr(self.controller if command == "stop" else self.control, command)()
         self.turns.play(wait_s)
 
-    @rule(command=st.sampled_from(["move_by", "move_motors_by", "move_to"]), offset_um=OFFSETS, wait_s=WAITS)
-    def move_pipette(self, command, offset_um, wait_s):
+    @rule(move=MOVES, wait_s=WAITS)
+    def move_pipette(self, move, wait_s):
+        command, offset_um = move
         self._take_over()
         getattr(self.control, command)(offset_um)
         self.turns.play(wait_s)
@@ -251,7 +261,7 @@ class AnyOrder(RuleBasedStateMachine):
         command = partial(self.control.pulse_pressure, duration_s=1) if pulse else self.control.set_pressure
         self.referee.confirmed = confirmed
         command(mbar, on_cell=confirmed)
-        self.turns.play(wait_s + 2 * (mbar > 500))
+        self.turns.play(wait_s + 3 * (abs(mbar) > 500))
         if confirmed:
             self.controller.stop()
             self.turns.play(LOOK_S)
@@ -269,6 +279,12 @@ class AnyOrder(RuleBasedStateMachine):
         fault(self.bench.world, self.fault)
         self.referee.cable_was_out |= fault is serial_cable
         self.turns.play(wait_s)
+
+    @precondition(lambda self: self.fault is None)
+    @rule(move=MOVES, fault=st.sampled_from([amplifier_program, board_cable]))
+    def lose_the_readings_in_mid_move(self, move, fault):
+        self.move_pipette(move, 0.3)
+        self.fail(fault, 2.0)
 
     @precondition(lambda self: self.fault is not None)
     @rule(wait_s=WAITS)
