@@ -5,12 +5,11 @@ from autopatcher.core import CancelToken, InputError
 from autopatcher.devices import ClampMode, DeviceError
 from autopatcher.io.labels import Box
 from autopatcher.sim import grow_tissue, tissue_from_image
-from autopatcher.sim._tissue import FLOOR_Z_UM
 from autopatcher.sim._axes import Axes
 from autopatcher.sim._glass import Glass
 from autopatcher.sim._neuron import Neuron
 from autopatcher.sim._slice import Slice
-from autopatcher.sim._tissue import CellType
+from autopatcher.sim._tissue import FLOOR_Z_UM, CellType
 from tests.bench import CELL_UM
 
 
