@@ -1,7 +1,9 @@
 """The histology workspace as an operator works it, on drawn sections whose cells are known."""
 
 import asyncio
+import shutil
 import threading
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -198,7 +200,7 @@ def test_two_raters_label_and_are_compared(user, operator, tmp_path):
     assert [row[2] for row in panel.pairs.rows] == [share, share, "1.000"]
     user.press("Export GeoJSON…", "The labels of Ana/../é", tmp_path / "Cleo.geojson")
     user.press("Add a rater's GeoJSON…", tmp_path / "Cleo.geojson")
-    user.press("Open…", path.rename(tmp_path / "moved.ome.tif"), "Discard them")
+    user.press("Open…", Path(shutil.copy(path, tmp_path / "moved.ome.tif")), "Discard them")
     counts = {name: len(own.points_um) for name, own in model.all_marks().items()}
     assert counts == {"Ana/../é": 10, "Ben": len(centres), "Cleo": 10}
 
@@ -241,6 +243,7 @@ def test_the_network_is_trained_from_folders_and_can_be_cancelled(user, operator
     for folder, pixels in zip(answers, section((120, 120)), strict=False):
         folder.mkdir()
         saved(folder / "a.ome.tif", pixels.astype(np.uint8), pixel_size_um=PIXEL_UM)
+    user.idle()
     assert not panel.train_steps.isEnabled()
     panel.stain.setCurrentText("Nissl")
     panel.stain.activated.emit(1)

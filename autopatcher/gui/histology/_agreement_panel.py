@@ -20,8 +20,9 @@ class AgreementPanel(Panel):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self.subject, self.tolerance = choices((_CELLS, _CLASSES, _LAYERS)), NumberBox(4, 0.1, 100, "µm", 1)
-        self.pairs = Table("Pair", "Cells of both", "Agreement")
-        self.ratios, self.overlap = Table("Rater", "Ratio"), Table("Label", "Pair", "All raters")
+        self.pairs = Table("Pair", "Cells of both", "Agreement", empty="Press Compare")
+        self.ratios = Table("Rater", "Ratio", empty="Needs three opinions")
+        self.overlap = Table("Label", "Pair", "All raters", empty="For classes and layers")
         self.ratios.setToolTip(
             "The others' agreement among themselves over theirs with this one. Above 1 is worse"
         )
@@ -35,7 +36,7 @@ class AgreementPanel(Panel):
             form(("Compare", self.subject), ("The same cell within", self.tolerance)),
             self.raters,
             row(
-                self.button("Compare", self._compare, *needs, role="primary"),
+                self.button("Compare", self._compare, *needs, self._needs_opinion, role="primary"),
                 self.button(
                     "Add a rater's GeoJSON…", self._add_rater, *needs, tip="The file's name is the rater's"
                 ),
@@ -44,6 +45,10 @@ class AgreementPanel(Panel):
             self.pairs,
             row(self.ratios, self.overlap),
         )
+
+    def _needs_opinion(self) -> str | None:
+        labelled = self.model.section.raters.names or self.model.cells.layers
+        return None if labelled else "Label some cells, or add a rater's file, first"
 
     def refresh(self) -> None:
         model = self.model

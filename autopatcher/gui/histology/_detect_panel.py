@@ -36,7 +36,8 @@ class DetectPanel(Panel):
         self.stain.activated.connect(self._choose_stain)
         self.train_steps.setToolTip("With masks and the Nissl stain, also train the network; try 2000")
         self.result, self.warnings = label(wrap=True), label(role="warning", wrap=True)
-        self.scores, self._state = Table("Labels", "F1 before", "F1 after"), label(role="muted", wrap=True)
+        self.scores = Table("Labels", "F1 before", "F1 after", empty="The scores of a fit appear here")
+        self._state = label(role="muted", wrap=True)
         self._summary = ""
         button, idle, picture = self.button, self.jobs.why_busy, desk.needs_picture
         settings = row(

@@ -58,6 +58,7 @@ class GroupsPanel(Panel):
         if self.model.groups is None:
             self.summary.clear()
             self.plot.clear()
+        self.plot.getPlotItem().setVisible(self.model.groups is not None)
 
     def _show_feature(self) -> None:
         compute, name = self.desk.features(), self.feature.currentText()

@@ -25,7 +25,8 @@ class LabelPanel(Panel):
         super().__init__(desk)
         self.points, self.outline = QRadioButton("Points"), QRadioButton("Outline")
         self.cell_class, self.layer = choices(CLASSES, editable=True), choices(editable=True)
-        self.outlines, self.counts = Table("Outline", "Corners"), Table("Class", "Points")
+        self.outlines = Table("Outline", "Corners", empty="Choose Outline, and click a layer's corners")
+        self.counts = Table("Class", "Points", empty="Choose Points, and click the cells")
         self._corners: list[tuple[float, float]] = []
         self._keys: list[int] = []
         self._drawn_on: object = None

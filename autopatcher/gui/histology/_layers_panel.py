@@ -38,7 +38,9 @@ class LayersPanel(Panel):
         self.teachers, self.learner = choices(), choices(_LEARNERS)
         self.draws_pia = QCheckBox("Clicks draw the pia")
         self.draws_pia.setToolTip("Only if the pia is not found, or wrongly. Then teach or apply again")
-        self.table = Table("Layer", "Cells", "Area", "Thickness", "Quartiles")
+        self.table = Table(
+            "Layer", "Cells", "Area", "Thickness", "Quartiles", empty="Teach, or apply a model"
+        )
         self.summary, self.warnings = label(role="muted", wrap=True), label(role="warning", wrap=True)
         self._settings = LayerSettings()
         button, idle, cells, layers = self.button, self.jobs.why_busy, desk.needs_cells, desk.needs_layers
@@ -48,7 +50,7 @@ class LayersPanel(Panel):
                 ("Learner", row(self.learner, button("More…", self._edit))),
                 (
                     "",
-                    row(self.draws_pia, button("Forget the drawn pia", self._forget_pia, desk.needs_section)),
+                    row(self.draws_pia, button("Forget the drawn pia", self._forget_pia, self._needs_pia)),
                 ),
             ),
             row(
@@ -75,7 +77,7 @@ class LayersPanel(Panel):
                 f"{layer.cells:,}",
                 quantity(layer.area_mm2, "mm²", ".2f"),
                 quantity(layer.thickness_um, "µm"),
-                " to ".join(f"{end:.0f}" for end in layer.thickness_quartiles_um or ()),
+                "{:.0f} to {:.0f} µm".format(*ends) if (ends := layer.thickness_quartiles_um) else "",
             )
             for layer in (layers.traced if layers else ())
         )
@@ -158,6 +160,9 @@ class LayersPanel(Panel):
     def _pia_marks(self) -> dict[int, Mark]:
         marks = self.model.section.raters.notes.marks if self.model.is_open else {}
         return {key: mark for key, mark in marks.items() if mark.label == PIA}
+
+    def _needs_pia(self) -> str | None:
+        return None if self._pia_marks() else "No pia has been drawn"
 
     def _forget_pia(self) -> None:
         self.model.section.raters.notes.remove(self._pia_marks())

@@ -66,10 +66,8 @@ class NucleoliTool(QWidget):
         self.dna, self.marker = NumberBox(1, 1, 64), NumberBox(2, 1, 64)
         self.nucleus = NumberBox(usual.min_nucleus_um2, 0, 1000, "µm²", 1)
         self.nucleolus = NumberBox(usual.min_nucleolus_um2, 0, 100, "µm²", 2)
-        self.images, self.table = (
-            Table("Image", "Nuclei", "Nucleoli"),
-            Table("#", "Nucleus", "Area (µm²)", "Mean"),
-        )
+        self.images = Table("Image", "Nuclei", "Nucleoli", empty="Add an image")
+        self.table = Table("#", "Nucleus", "Area (µm²)", "Mean", empty="The chosen image's nucleoli")
         self.dna.setToolTip("From 1. In an RGB image, red is 1, green 2 and blue 3")
         self.view.overlays.append(self._draw)
         self.view.clicked.connect(self._toggle)
