@@ -15,7 +15,12 @@ def install(window: MainWindow) -> None:
         if parent := window.ask.folder("A folder on another disk"):
             folder = parent / f"{window.station.session.folder.name}-rescued"
             announced.discard(folder)
-            window.tasks.run("Saving", lambda *_: [each.copy_to(folder) for each in rescues if each.needed])
+            window.tasks.run("Saving", lambda *_: copy_to(folder))
+
+    def copy_to(folder: Path) -> None:
+        for rescue in rescues:
+            if rescue.needed:
+                rescue.copy_to(folder)
 
     def announce() -> None:
         for folder in {each.copied_to for each in rescues} - announced:
