@@ -1,5 +1,6 @@
 """The life of the program: one window per session, each ending with the rig safe."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -34,6 +35,8 @@ _AGAIN, _SET_UP, _SIMULATOR = "Try again", "Set up the rig…", "Open the simula
 def create_application() -> QApplication:
     application = QApplication.instance()
     if not isinstance(application, QApplication):
+        # Nothing here needs OpenGL, and Mesa's LLVM crashes the one that the GPU build of torch loads later.
+        os.environ["QT_XCB_GL_INTEGRATION"] = "none"
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
         QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
         if sys.platform != "linux":

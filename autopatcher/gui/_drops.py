@@ -17,7 +17,7 @@ def dropped_path(event: QDropEvent) -> Path | None:
 class DropTarget(QObject):
     """Has `widget` take drops, for as long as it lives."""
 
-    def __init__(self, widget: QWidget, open_: Callable[[Path], object]) -> None:
+    def __init__(self, widget: QWidget, open_: Callable[[Path], None]) -> None:
         super().__init__(widget)
         self._open = open_
         widget.setAcceptDrops(True)

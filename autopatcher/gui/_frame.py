@@ -70,9 +70,12 @@ class Furniture(QMainWindow):
             dock.raise_()
             if area in _WIDTHS_PX:
                 self.resizeDocks([dock], [_WIDTHS_PX[area]], Qt.Orientation.Horizontal)
-        if not self.restoreGeometry(self.remembered("geometry")):
-            screen = self.screen()
-            room = screen.availableGeometry() if screen else self.geometry()
+        restored, screen = self.restoreGeometry(self.remembered("geometry")), self.screen()
+        room = screen.availableGeometry() if screen else self.geometry()
+        if restored and self.height() >= room.height():
+            # Qt leaves room for a title bar, which would push the status bar off the screen.
+            self.move(self.x(), room.top())
+        if not restored:
             self.resize(min(room.width(), 1800), min(room.height(), 1050))
             if room.width() <= 1800:
                 self.setWindowState(Qt.WindowState.WindowMaximized)

@@ -77,7 +77,7 @@ class SettingsForm(QWidget, Generic[_Model]):
 
     def _fill_tree(self) -> list[tuple[str, ...]]:
         self._tree.setHeaderHidden(True)
-        self._tree.setFixedWidth(190)
+        self._tree.setFixedWidth(210)
         tables = list(dict.fromkeys(entry.table for entry in self._entries.values()))
         items: dict[tuple[str, ...], QTreeWidgetItem] = {}
         for table in tables:

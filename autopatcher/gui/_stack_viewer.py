@@ -34,10 +34,10 @@ class StackViewer(QWidget):
     def plane(self) -> int:
         return self.slider.value()
 
-    def show_stack(self, stack: ImageStack, plane: int | None = None) -> None:
-        """From `plane`, or the middle one, which also sets the contrast for all."""
+    def show_stack(self, stack: ImageStack) -> None:
+        """From the middle plane, which also sets the contrast for all."""
         count = len(stack.pixels)
-        plane = count // 2 if plane is None else plane
+        plane = count // 2
         self.stack, self._levels = stack, auto_levels(stack.pixels[plane])
         self.slider.setRange(0, count - 1)
         self.slider.setVisible(count > 1)

@@ -50,7 +50,6 @@ QHeaderView::section {{ background: {BACKGROUND}; color: {MUTED}; border: none; 
 QCheckBox::indicator:unchecked {{ border: 1px solid {DISABLED}; border-radius: 2px; background: {SUNKEN}; }}
 QRadioButton::indicator {{ border: 1px solid {MUTED}; border-radius: 6px; width: 10px; height: 10px; }}
 QRadioButton::indicator:checked {{ background: {BLUE}; }}
-QSplitter::handle {{ background: {BACKGROUND}; width: 10px; height: 6px; }}
 QProgressBar {{ background: {RAISED}; border: none; border-radius: 3px; max-height: 8px; }}
 QProgressBar::chunk {{ background: {BLUE}; border-radius: 3px; }}
 QLabel[role="muted"] {{ color: {MUTED}; }}

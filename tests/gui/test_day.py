@@ -323,8 +323,9 @@ class Day:
 def test_a_working_day(qtbot, monkeypatch, tmp_path):
     script_tissue(monkeypatch, [soma(*each) for each in enumerate((BY_HAND_UM, QUEUED_UM, SPARE_UM))])
     script_biology(monkeypatch)
-    # Both take far longer beside a running rig.
-    importlib.import_module("autopatcher.vision.cells._network")
+    # These take far longer beside a running rig.
+    for heavy in ("autopatcher.vision.cells._network", "pynwb"):
+        importlib.import_module(heavy)
     warm_up(CancelToken())
     clock = LockstepClock()
     monkeypatch.setattr(_practice, "WallClock", lambda: clock)

@@ -1,4 +1,5 @@
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -93,3 +94,15 @@ def test_a_signal_ends_the_window_with_a_stop(name, private_home):
             program.kill()
     with Session.open(next((private_home / "sessions").iterdir())) as session:
         assert name in [event.text for event in session.events() if event.kind == "stop"]
+
+
+@pytest.mark.skipif(not shutil.which("xvfb-run"), reason="needs an X server")
+def test_under_x_the_window_loads_no_llvm_that_torchs_own_would_crash_on():
+    code = (
+        "from autopatcher.gui._application import create_application; from PyQt5.QtWidgets import QLabel;"
+        "application = create_application(); (shown := QLabel()).show(); application.processEvents();"
+        "print(application.platformName(), 'libLLVM' in open('/proc/self/maps').read())"
+    )
+    environment = os.environ | {"QT_QPA_PLATFORM": "xcb", "QT_XCB_GL_INTEGRATION": ""}
+    command = ["xvfb-run", "-a", sys.executable, "-c", code]
+    assert subprocess.check_output(command, env=environment, text=True).split()[-2:] == ["xcb", "False"]

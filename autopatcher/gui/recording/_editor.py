@@ -46,6 +46,7 @@ class ProtocolEditor(QWidget):
         layout.addWidget(halves, 1)
         layout.addWidget(row(window.button("Revert", self._revert), None, run, save))
         window.every(0.2, self._refresh, while_visible=self)
+        self._refresh()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self._window.ask.to_discard(event, self._edited(), "The changed protocols"):

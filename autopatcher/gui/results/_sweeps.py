@@ -95,6 +95,7 @@ class SweepBrowser(QWidget):
         middle = column(row(self._simulated, self.heading, None, self.family), self.traces, self._notes)
         self.traces.setSizePolicy(scatter.sizePolicy())
         splitter = QSplitter()
+        splitter.setHandleWidth(12)
         for part in (column(self.cells, self.sweeps), middle, right):
             splitter.addWidget(part)
         splitter.setSizes([280, 650, 330])
