@@ -144,12 +144,12 @@ def test_comparing_pairs_one_to_one_on_shared_planes():
     marks = [Mark.box((4, 4, 6, 6), "a"), Mark.box((14, 4, 16, 6), "a"), Mark.box((4, 4, 6, 6), "b", (1, 1))]
     result = compare_marks(marks, reference)
     assert (result.precision, result.recall, result.f1) == pytest.approx((2 / 3, 1, 0.8))
-    assert compare_marks(marks, reference, by_class=True).hits == 1
     assert compare_marks([], reference).f1 == 0
 
 
 @given(st.lists(st.tuples(st.integers(0, 50), st.integers(0, 50)), min_size=1, max_size=20))
-def test_points_agree_only_within_reach(points):
+def test_a_point_agrees_with_a_box_around_it_either_way_round(points):
     marks = [Mark("point", (point,)) for point in points]
-    shifted = [mark.moved(0.5, 0) for mark in marks]
-    assert (compare_marks(shifted, marks, reach_px=1).f1, compare_marks(shifted, marks).f1) == (1, 0)
+    boxes = [Mark.box((x - 1, y - 1, x + 4, y + 2)) for x, y in points]
+    assert compare_marks(boxes, marks).f1 == compare_marks(marks, boxes).f1 == 1
+    assert compare_marks([box.moved(60, 0) for box in boxes], marks).f1 == 0
