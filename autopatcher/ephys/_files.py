@@ -16,9 +16,9 @@ def read_readings(path: Path | str) -> list[Reading]:
     return [Reading(*row) for row in read_resistance_log(path)]
 
 
-def fit_stored_sweep(sweep: Sweep, *, rate_known: bool = True, mains_hz: float | None = None) -> PulseFit:
+def fit_stored_sweep(sweep: Sweep, *, rate_known: bool = True) -> PulseFit:
     """Fit a voltage-clamp sweep. If its sampling rate is only assumed, there is no capacitance or hum."""
     if sweep.mode is not ClampMode.VOLTAGE or sweep.stimulus is None:
         return PulseFit(PulseStatus.NO_PULSE)
-    fit = fit_sweep(sweep.response, sweep.stimulus, sweep.rate_hz, mains_hz=mains_hz if rate_known else 0.0)
+    fit = fit_sweep(sweep.response, sweep.stimulus, sweep.rate_hz, mains_hz=None if rate_known else 0.0)
     return fit if rate_known else replace(fit, capacitance_pf=None)

@@ -49,7 +49,6 @@ class Suggestion:
     reason: str
     evidence: Mapping[CellType, tuple[Evidence, ...]]
     """For every class, so that the operator can see why not the others."""
-    also_fits: tuple[CellType, ...] = ()
 
 
 def suggest_cell_type(cell: CellFeatures, settings: CellTypeSettings | None = None) -> Suggestion:
@@ -65,7 +64,7 @@ def suggest_cell_type(cell: CellFeatures, settings: CellTypeSettings | None = No
         return Suggestion(CellType.UNIDENTIFIED, "No spike was measured.", evidence)
     if fitting := [kind for kind in evidence if spare[kind] >= 0]:
         reason = f"At {settings.temperature_c:g} °C: {'; '.join(map(str, evidence[fitting[0]]))}."
-        return Suggestion(fitting[0], reason, evidence, tuple(fitting[1:]))
+        return Suggestion(fitting[0], reason, evidence)
     nearest = max(spare, key=spare.__getitem__)
     missed = "; ".join(str(item) for item in evidence[nearest] if not item.met)
     name = nearest.replace("_", " ")

@@ -44,10 +44,11 @@ def test_the_same_spike_is_wide_in_a_warm_bath():
     assert (cold.cell_type, "Half-width 0.7 is under 1 ms" in cold.reason) == ("unidentified", True)
 
 
-def test_criteria_can_be_edited_and_every_fitting_class_is_named():
+def test_criteria_can_be_edited_and_the_first_fitting_class_wins():
     edited = CellTypeSettings(temperature_c=24, neurogliaform={"min_half_width_ms": 0.9})
     suggestion = suggest_cell_type(INTERNEURON, edited)
-    assert (suggestion.cell_type, suggestion.also_fits) == ("neurogliaform", ("regular_spiking",))
+    assert suggestion.cell_type == "neurogliaform"
+    assert all(item.met for item in suggestion.evidence["regular_spiking"])
 
 
 def test_what_was_not_measured_is_no_evidence():
