@@ -4,7 +4,6 @@ Run from the checkout's root: python -m benchmarks.dic_reconstruction [--only ce
 Times are processor seconds on one thread.
 """
 
-import argparse
 import itertools
 import time
 from functools import partial
@@ -15,10 +14,11 @@ from scipy import fft
 
 from autopatcher.io.images import read_stack
 from autopatcher.vision import dic
+from autopatcher.vision.dic._background import remove_background
 from autopatcher.vision.dic._iterative import descent_steps, tv_energy
 from autopatcher.vision.dic._methods import TV_SPARSITY, TV_WEIGHT
 from autopatcher.vision.dic._model import rms
-from benchmarks.real_ephys import DATA, cpu_ms
+from benchmarks.harness import DATA, cpu_ms, run
 from tests.vision.dic import specimens
 
 CELLS = DATA / "dic-cho-bbbc030"
@@ -92,7 +92,7 @@ def beads():
 def speed():
     frame = np.pad(plane(CELLS / "images" / "cho07.png"), ((0, 8), (0, 12)), mode="reflect")
     shear_deg = dic.estimate_shear(frame).angle_deg
-    relief, kernel = dic.remove_background(frame), dic.dic_kernel(shear_deg)
+    relief, kernel = remove_background(frame), dic.dic_kernel(shear_deg)
     relief /= rms(relief)
     pair_ms = cpu_ms(lambda: fft.irfft2(fft.rfft2(relief), relief.shape), 10)
     default_ms = cpu_ms(lambda: dic.reconstruct(frame), 3)
@@ -132,11 +132,5 @@ def race(relief, kernel):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cells, shapes, beads, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
     cv2.setNumThreads(1)
-    for part in [parts[only]] if only else parts.values():
-        part()
-        print()
+    run(cells, shapes, beads, speed)

@@ -17,7 +17,7 @@ import numpy as np
 
 from autopatcher.io.images import read_stack
 from autopatcher.vision.pipette import METHODS, TipHint, find_tip
-from benchmarks.real_ephys import DATA
+from benchmarks.harness import DATA
 from tests.vision.pipette import scenes
 
 LABEL_FREE = [method for method in METHODS if "fluorescence" not in method]

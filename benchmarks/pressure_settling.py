@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from autopatcher.app._hardware import hardware_for, open_board
+from autopatcher.app._emulation import hardware_for
+from autopatcher.app._hardware import open_board
 from autopatcher.core import Clock, VirtualClock, WallClock, never
 from autopatcher.devices import SAFE_VALVES, Daq, SampleBlock, Valve
 from autopatcher.rig import PressureRegulator, PressureSettings
@@ -61,7 +62,8 @@ def on_off(daq: Daq, _: Clock) -> Control:
 
     def feed(block: SampleBlock | None) -> None:
         if block is not None:
-            error = target[-1] - (block.tank_pressure_v.mean() - 2.5) * settings.sensor_mbar_per_v
+            tank_v = block.tank_pressure_v.mean() - settings.sensor_zero_v
+            error = target[-1] - tank_v * settings.sensor_mbar_per_v
             source = {Valve.SUPPLY if error > 0 else Valve.VACUUM} if abs(error) > BAND_MBAR / 2 else set()
             daq.set_valves(frozenset({Valve.PIPETTE, *source}) if target[-1] else SAFE_VALVES)
 

@@ -3,13 +3,8 @@
 Run from the checkout's root: python -m benchmarks.real_ephys
 """
 
-import argparse
-import os
-import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pyabf
@@ -17,17 +12,8 @@ import pyabf.tools.memtest
 
 from autopatcher import ephys, io
 from autopatcher.io.recordings import Recording, read_recording
+from benchmarks.harness import DATA, cpu_ms, run
 from tests.ephys.circuit import RATE_HZ, window
-
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-
-
-def cpu_ms(work: Callable[[], object], repeats: int) -> float:
-    work()
-    start = time.process_time()
-    for _ in range(repeats):
-        work()
-    return (time.process_time() - start) / repeats * 1e3
 
 
 def fit_all(recording: Recording) -> list[ephys.PulseFit]:
@@ -104,16 +90,6 @@ def speed() -> None:
         cpu_ms(partial(pyabf.tools.memtest.Memtest, abf), 5),
     )
     print(f"  real sweep: {ours / abf.sweepCount:.2f} (pyabf Memtest {theirs / abf.sweepCount:.2f})")
-
-
-def run(*parts: Callable[[], None]) -> None:
-    """Run every part, or the one named by --only."""
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--only", choices=[part.__name__ for part in parts])
-    only = parser.parse_args().only
-    for part in parts:
-        if only in (None, part.__name__):
-            part()
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 Each cell starts in whole cell, so the figures leave out the way in.
 """
 
-import argparse
 import tempfile
 import time
 from collections import Counter
@@ -20,6 +19,7 @@ from autopatcher.ephys.features import analyse_sweeps
 from autopatcher.patching import Phase
 from autopatcher.sim import Tissue
 from autopatcher.sim._tissue import _POPULATION, CellType
+from benchmarks.harness import run
 from tests.bench import SMALL_CAMERA, Bench, attach_cell, soma
 
 CELLS_PER_TYPE = 4
@@ -87,9 +87,4 @@ def harvest() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, types, harvest)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts)
-    only = parser.parse_args().only
-    for part in [parts[only]] if only else parts.values():
-        part()
+    run(speed, types, harvest)

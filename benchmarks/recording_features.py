@@ -18,7 +18,7 @@ from autopatcher.ephys.cell_types import CellType, CellTypeSettings, suggest_cel
 from autopatcher.ephys.features import CellFeatures, analyse_sweeps
 from autopatcher.io import read_table
 from autopatcher.io.recordings import Recording, RecordingWriter, Sweep, read_recording
-from benchmarks.real_ephys import DATA, cpu_ms, run
+from benchmarks.harness import DATA, cpu_ms, run
 
 TYPES = DATA / "ephys-cell-types"
 FAMILIES = {"Pvalb": "Pvalb", "Lamp5": "Lamp5"} | dict.fromkeys(("IT", "ET", "CT", "NP"), "excitatory")

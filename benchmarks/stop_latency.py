@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from autopatcher.app._hardware import hardware_for
+from autopatcher.app._emulation import hardware_for
 from autopatcher.core import WallClock
 from autopatcher.devices import DeviceError
 from autopatcher.drivers.luigs_neumann import MotorController

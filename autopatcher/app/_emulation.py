@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from autopatcher.app._config import Config
-from autopatcher.app._hardware import hardware_for
+from autopatcher.app._hardware_settings import HardwareSettings
 from autopatcher.app._simulation import Simulation
 from autopatcher.app._tissue import TissueImage
-from autopatcher.core import CancelToken, Clock, InputError, wait_until
+from autopatcher.core import CancelToken, Clock, InputError, validate_settings, wait_until
 from autopatcher.devices import Valve
 
 if TYPE_CHECKING:
-    from autopatcher.sim.emulators import EmulatedRig, Wiring
+    from autopatcher.sim.emulators import Addresses, EmulatedRig, Wiring
 
 _MODEL_CELL_MOHM = 10.0
 _CHANGE_CLEARANCE_UM, _WHEEL_UM_S, _LIFT_LIMIT_S = 150.0, 500.0, 30.0
@@ -72,6 +72,23 @@ class Emulation:
                 f"{forwards:z.0f} µm forwards, {left:z.0f} left and {up:z.0f} up. "
                 f"The objective is {world.focus.load_um[0]:z.0f} µm up."
             )
+
+
+def hardware_for(addresses: "Addresses") -> HardwareSettings:
+    """Settings that point the real drivers at an emulated rig."""
+    pipette = {
+        "manipulator": {"units": addresses.manipulator_units},
+        "amplifier": {"folder": str(addresses.patchmaster_folder)},
+        "daq": {"device": addresses.daq_device, "emulator": addresses.daq_address},
+    }
+    values = {
+        "kind": "real",
+        "microscope": {"route": "emulator", "emulator": addresses.microscope_address},
+        "controllers": [{"model": addresses.controller, "port": addresses.serial_url}],
+        "stage": {"units": addresses.stage_units},
+        "pipettes": [pipette],
+    }
+    return validate_settings(HardwareSettings, values, "The emulated rig")
 
 
 def _miswiring() -> "Wiring":

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
-from autopatcher.app._hardware_settings import STAGE, HardwareSettings, PipetteHardware
-from autopatcher.core import Clock, InputError, validate_settings
+from autopatcher.app._hardware_settings import STAGE, HardwareSettings
+from autopatcher.core import Clock, InputError
 from autopatcher.devices import Daq, DeviceError, Positioner
 from autopatcher.drivers import Connection
 from autopatcher.drivers.heka import HekaAmplifier, HekaSettings, PatchMaster
@@ -15,19 +15,6 @@ from autopatcher.drivers.luigs_neumann import MotorController
 from autopatcher.drivers.micromanager import MicroManager, MicroManagerSettings
 from autopatcher.drivers.nidaq import Board, DaqSettings
 from autopatcher.rig import PipetteDevices, RigDevices
-
-if TYPE_CHECKING:
-    from autopatcher.sim.emulators import Addresses
-
-__all__ = [
-    "Hardware",
-    "HardwareSettings",
-    "PipetteHardware",
-    "hardware_for",
-    "open_board",
-    "open_hardware",
-    "open_microscope",
-]
 
 _Opened = TypeVar("_Opened", bound=Connection)
 
@@ -55,10 +42,14 @@ class Hardware:
 
     def traffic(self) -> str:
         """The latest wire traffic, under a heading per connection."""
-        return "\n\n".join(f"== {each.name}\n{each.traffic.text()}" for each in self.connections)
+        return "\n\n".join(map(traffic_of, self.connections))
 
     def versions(self) -> dict[str, str]:
         return {connection.name: connection.version() for connection in self.connections}
+
+
+def traffic_of(connection: Connection) -> str:
+    return f"== {connection.name}\n{connection.traffic.text()}"
 
 
 @contextmanager
@@ -120,24 +111,7 @@ def _open_drives(
 ) -> dict[str, Positioner]:
     positioners: dict[str, Positioner] = {}
     for port in settings.controllers:
-        if drives := {name: axes for name, axes in settings.drives().items() if axes.controller == port.name}:
+        if drives := settings.drives_on(port):
             controller = keep(MotorController(port, drives, clock))
             positioners |= {name: controller.positioner(name) for name in drives}
     return positioners
-
-
-def hardware_for(addresses: "Addresses") -> HardwareSettings:
-    """Settings that point the real drivers at an emulated rig."""
-    pipette = {
-        "manipulator": {"units": addresses.manipulator_units},
-        "amplifier": {"folder": str(addresses.patchmaster_folder)},
-        "daq": {"device": addresses.daq_device, "emulator": addresses.daq_address},
-    }
-    values = {
-        "kind": "real",
-        "microscope": {"route": "emulator", "emulator": addresses.microscope_address},
-        "controllers": [{"model": addresses.controller, "port": addresses.serial_url}],
-        "stage": {"units": addresses.stage_units},
-        "pipettes": [pipette],
-    }
-    return validate_settings(HardwareSettings, values, "The emulated rig")

@@ -50,6 +50,9 @@ class HardwareSettings(Settings):
         drives = {f"Manipulator {number}": own.manipulator for number, own in enumerate(self.pipettes, 1)}
         return drives if self.stage is None else {**drives, STAGE: self.stage}
 
+    def drives_on(self, port: ControllerSettings) -> dict[str, AxesSettings]:
+        return {name: axes for name, axes in self.drives().items() if axes.controller == port.name}
+
     def boards(self) -> list[list[DaqSettings]]:
         """The pipettes' wirings, by board."""
         return _grouped((own.daq for own in self.pipettes), lambda daq: (daq.emulator, daq.device.lower()))

@@ -48,8 +48,7 @@ def open_workstation(
         else:
             if tissue is not None:
                 raise InputError(f"{tissue.name} can only be laid into the simulator, and this rig is real")
-            kept_in = calibrations_path(config)
-            calibrations = _kept_calibrations(kept_in, config.simulated)
+            kept_in, calibrations = calibrations_path(config), kept_calibrations(config)
             opened.enter_context(rig_lock(config.hardware))
             hardware = opened.enter_context(open_hardware(config.hardware, clock))
             devices = hardware.devices
@@ -91,10 +90,11 @@ def open_workstation(
                 patcher.abandon("the program was closed")
 
 
-def _kept_calibrations(path: Path, simulated: bool) -> Calibrations:
-    if not path.exists():
-        return Calibrations(simulated=simulated)
-    return load_calibrations(path).require_kind(path, simulated=simulated)
+def kept_calibrations(config: Config) -> Calibrations:
+    """Those in the file of this real or emulated rig; empty if it has none yet."""
+    if not (path := calibrations_path(config)).exists():
+        return Calibrations(simulated=config.simulated)
+    return load_calibrations(path).require_kind(path, simulated=config.simulated)
 
 
 def _new_session(config: Config, clock: Clock, folder: Path | None, tissue: TissueImage | None) -> Session:

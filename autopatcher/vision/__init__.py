@@ -1,1 +1,3 @@
 """Image analysis: arrays in, frozen results out."""
+
+__all__: list[str] = []

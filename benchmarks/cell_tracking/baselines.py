@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from autopatcher.vision.dic import dic_image, solve_tv
+from autopatcher.vision.dic import solve_tv
+from autopatcher.vision.dic._model import dic_image
 from tests.vision.tracking.membranes import KERNEL
 
 _STEPS = 100

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from autopatcher.vision.tracking import TrackingSettings
 from tests.vision.tracking.scenes import Approach, Microscope
 
 CAMERAS_UM = (0.115, 0.46)
@@ -32,7 +33,7 @@ def shifts(size):
                 found = approach.check_depth(tracker, middle_um, None)
                 case = f"{pixel_um} µm/px, {'cell alone' if alone else 'whole slice'}, {name}"
                 errors[case].append(np.inf if found.lost else abs(found.shift_um - shift_um[2]))
-            heights_um = tracker.heights_um(z_um)
+            heights_um = TrackingSettings().heights_um(z_um)
             stack, masks = approach.stack(heights_um)
             found = tracker.update(stack, heights_um, None, masks)
             directions.append((shift_um[2], found.direction, np.sign(found.shift_um)))

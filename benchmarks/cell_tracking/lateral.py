@@ -1,8 +1,6 @@
 """Real slice images, moved by known amounts."""
 
-import os
 import time
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -10,9 +8,9 @@ import numpy as np
 from autopatcher.io.images import read_stack
 from autopatcher.io.labels import find_voc, read_voc
 from autopatcher.vision.tracking import LateralTracker, TrackPoint
+from benchmarks.harness import DATA
 from tests.vision.tracking.scenes import moved_video
 
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 PIXEL_UM = 0.1
 TUNING_DAYS = ("3657", "8-21-2018")
 HELD_WITHIN_UM = 1.0

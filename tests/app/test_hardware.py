@@ -7,7 +7,9 @@ from contextlib import ExitStack, contextmanager, suppress
 import numpy as np
 import pytest
 
-from autopatcher.app._hardware import HardwareSettings, hardware_for, open_hardware
+from autopatcher.app._emulation import hardware_for
+from autopatcher.app._hardware import open_hardware
+from autopatcher.app._hardware_settings import HardwareSettings
 from autopatcher.core import Cancelled, CancelToken, InputError, WallClock, validate_settings
 from autopatcher.devices import SAFE_VALVES, ClampMode, DeviceError, Valve
 from autopatcher.sim.emulators import EmulatedRig, Fault, Quirks, Wiring

@@ -7,7 +7,9 @@ from functools import cache
 import pytest
 from mm_test_adapters import device_adapter_path
 
-from autopatcher.app._hardware import HardwareSettings, hardware_for, open_hardware
+from autopatcher.app._emulation import hardware_for
+from autopatcher.app._hardware import open_hardware
+from autopatcher.app._hardware_settings import HardwareSettings
 from autopatcher.core import WallClock
 from autopatcher.rig import PipetteDevices, RigDevices
 from autopatcher.sim import SimulatedAmplifier, SimulatedCamera, SimulatedDaq, SimulatedPositioner, World

@@ -5,9 +5,10 @@ from contextlib import nullcontext, suppress
 from datetime import datetime
 from pathlib import Path
 
-from autopatcher.app._calibrations import Calibrations, ObjectiveCalibration, load_calibrations
+from autopatcher.app._calibrations import Calibrations, ObjectiveCalibration
 from autopatcher.app._config import Config, config_to_toml, save_config
 from autopatcher.app._home import calibrations_path
+from autopatcher.app._opening import kept_calibrations
 from autopatcher.app._rig_lock import rig_lock
 from autopatcher.app.commissioning._check import Check
 from autopatcher.app.commissioning._devices import check_hardware, check_simulator
@@ -16,6 +17,7 @@ from autopatcher.app.commissioning._questions import Operator
 from autopatcher.app.commissioning._steps import Step, guided_steps
 from autopatcher.app.commissioning._visit import Findings, Skipped, Visit
 from autopatcher.core import AutopatcherError, CancelToken, VirtualClock, WallClock, atomic_write
+from autopatcher.io import write_text
 
 _FORMAT_VERSION = 1
 _DEVICES = "Devices"
@@ -37,7 +39,7 @@ class Commissioning:
 
     @config.setter
     def config(self, config: Config) -> None:
-        if _senses(config) != _senses(self.config):
+        if _axis_directions(config) != _axis_directions(self.config):
             self._findings.camera = None
         if self._calibrated_with.hardware.kind != "real":
             self._calibrated_with = config
@@ -90,8 +92,7 @@ class Commissioning:
             "Questions and wire traffic (> sent, < received, ! remark)": self._findings.transcript,
         }
         text = "\n\n".join("\n".join([f"#### {title}", *lines]) for title, lines in parts.items())
-        with atomic_write(path) as scratch:
-            scratch.write_text(text + "\n", encoding="utf-8")
+        write_text(path, text + "\n")
 
     def _collect(self, title: str, checks: Iterable[Check], *, lock: bool = False) -> None:
         results = self._results[title] = []
@@ -110,10 +111,8 @@ class Commissioning:
     def _update_calibrations(self) -> None:
         """Those made while an axis counted the other way would drive a pipette the wrong way."""
         path, camera = calibrations_path(self.config), self._findings.camera
-        old = Calibrations(simulated=self.config.simulated)
-        if path.exists():
-            old = load_calibrations(path).require_kind(path, simulated=old.simulated)
-        turned = _senses(self._calibrated_with) != _senses(self.config)
+        old = kept_calibrations(self.config)
+        turned = _axis_directions(self._calibrated_with) != _axis_directions(self.config)
         new = Calibrations(simulated=old.simulated) if turned else old
         if camera is not None:
             objective = self.config.rig.microscope.objective
@@ -129,7 +128,7 @@ class Commissioning:
         self._calibrated_with = self.config
 
 
-def _senses(config: Config) -> object:
+def _axis_directions(config: Config) -> object:
     """Which motor each axis is, and which way it counts."""
     drives = [
         (axes.units, axes.reversed or (False,) * len(axes.units))

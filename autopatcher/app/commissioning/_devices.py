@@ -78,12 +78,12 @@ def _microscope(visit: Visit) -> Iterator[Check]:
 
 
 def _controller(visit: Visit, port: ControllerSettings) -> Iterator[Check]:
-    rig, every_drive = visit.config.rig, visit.config.hardware.drives()
+    rig, hardware = visit.config.rig, visit.config.hardware
     limits: dict[str, _Limits] = {
-        name: place.limits_um for name, place in zip(every_drive, rig.pipettes, strict=False)
+        name: place.limits_um for name, place in zip(hardware.drives(), rig.pipettes, strict=False)
     }
     limits[STAGE] = rig.safety.stage_limits_um
-    if not (drives := {name: axes for name, axes in every_drive.items() if axes.controller == port.name}):
+    if not (drives := hardware.drives_on(port)):
         yield Check(port.label, True, "not opened, as no manipulator or stage is on it")
         return
     with visit.using(MotorController(port, drives, visit.clock)) as controller:

@@ -10,9 +10,9 @@ from contextlib import suppress
 from functools import partial
 
 from autopatcher import __version__
-from autopatcher.app._calibrations import load_calibrations
 from autopatcher.app._config import Config
 from autopatcher.app._home import calibrations_path, sessions_folder
+from autopatcher.app._opening import kept_calibrations
 from autopatcher.app.commissioning._check import Check, checked
 from autopatcher.core import AutopatcherError
 from autopatcher.devices import DeviceError
@@ -78,5 +78,5 @@ def _sessions(config: Config) -> str:
 def _calibrations(config: Config) -> str:
     if not (path := calibrations_path(config)).exists():
         return f"none yet; they will be kept in {path}"
-    objectives = load_calibrations(path).require_kind(path, simulated=config.simulated).objectives
+    objectives = kept_calibrations(config).objectives
     return f"{path}, for the objectives: {', '.join(objectives) or 'none'}"

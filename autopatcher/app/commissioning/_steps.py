@@ -6,11 +6,14 @@ from functools import partial
 
 from autopatcher.app._config import Config
 from autopatcher.app._hardware_settings import STAGE
-from autopatcher.app.commissioning._axes import REACH_UM, check_directions, check_speeds
 from autopatcher.app.commissioning._check import Check
+from autopatcher.app.commissioning._directions import check_directions
+from autopatcher.app.commissioning._drives import REACH_UM
+from autopatcher.app.commissioning._gauge import check_sensor_scale
 from autopatcher.app.commissioning._model_cell import check_monitor_gain
 from autopatcher.app.commissioning._optics import FOCUS_REACH_UM, check_focus_direction, check_pixel_size
-from autopatcher.app.commissioning._valves import check_sensor_scale, check_valves
+from autopatcher.app.commissioning._speeds import check_speeds
+from autopatcher.app.commissioning._valves import check_valves
 from autopatcher.app.commissioning._visit import Visit
 
 _VALVES = (
@@ -47,10 +50,11 @@ def guided_steps(config: Config) -> list[Step]:
         return []
     names = list(enumerate(place.name for place in config.rig.pipettes))[: len(hardware.pipettes)]
     steps = [
-        Step(f"{name}, valves and leaks", _VALVES, partial(check_valves, pipette=at)) for at, name in names
+        Step(f"{name}, valves and leaks", _VALVES, partial(check_valves, index=index))
+        for index, name in names
     ]
     for index, name in names:
-        steps.append(Step(f"{name}, sensor scale", _GAUGE, partial(check_sensor_scale, pipette=index)))
+        steps.append(Step(f"{name}, sensor scale", _GAUGE, partial(check_sensor_scale, index=index)))
         steps.append(Step(f"{name}, monitor gain", _MODEL_CELL, partial(check_monitor_gain, index=index)))
     for name in hardware.drives():
         steps.append(Step(f"{name}, speeds", _ROOM, partial(check_speeds, name=name)))

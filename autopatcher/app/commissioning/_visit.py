@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from autopatcher.app._config import Config
-from autopatcher.app._hardware import Hardware, open_hardware
+from autopatcher.app._hardware import Hardware, open_hardware, traffic_of
 from autopatcher.app.commissioning._questions import SKIP, Answer, Operator, Question
 from autopatcher.core import CancelToken, Clock, validate_settings
 from autopatcher.drivers import Connection
@@ -36,7 +36,7 @@ class Findings:
             self.config = changed
 
     def keep_traffic(self, connection: Connection) -> None:
-        self.transcript.append(f"== {connection.name}\n{connection.traffic.text()}")
+        self.transcript.append(traffic_of(connection))
 
 
 def with_setting(config: Config, key: Key, value: object) -> Config:

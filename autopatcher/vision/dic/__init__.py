@@ -1,17 +1,12 @@
 """From DIC relief to optical path length, phase and height."""
 
-from autopatcher.vision.dic._background import remove_background
 from autopatcher.vision.dic._beads import BeadFit
-from autopatcher.vision.dic._model import dic_image, dic_kernel
-from autopatcher.vision.dic._phase import (
-    BeadCalibration,
-    PhaseCalibration,
-    PhaseImage,
-    calibrate_phase,
-    line_profile,
-    measure_phase,
-)
-from autopatcher.vision.dic._reconstruct import Reconstruction, preview, reconstruct
+from autopatcher.vision.dic._calibration import PhaseCalibration
+from autopatcher.vision.dic._model import dic_kernel
+from autopatcher.vision.dic._phase import BeadCalibration, PhaseImage, calibrate_phase, measure_phase
+from autopatcher.vision.dic._preview import preview
+from autopatcher.vision.dic._profile import line_profile
+from autopatcher.vision.dic._reconstruct import Reconstruction, reconstruct
 from autopatcher.vision.dic._settings import METHODS, Beads, ReconstructionSettings
 from autopatcher.vision.dic._shear import ShearEstimate, estimate_shear
 from autopatcher.vision.dic._solver import solve_tv
@@ -27,13 +22,11 @@ __all__ = [
     "ReconstructionSettings",
     "ShearEstimate",
     "calibrate_phase",
-    "dic_image",
     "dic_kernel",
     "estimate_shear",
     "line_profile",
     "measure_phase",
     "preview",
     "reconstruct",
-    "remove_background",
     "solve_tv",
 ]

@@ -1,5 +1,6 @@
 """Uneven illumination and the prism's bias."""
 
+import cv2
 import numpy as np
 
 from autopatcher.core import Image
@@ -64,8 +65,6 @@ def _fill(image: Plane, missing: Image) -> None:
 
 
 def _background(image: Plane, missing: Image) -> Plane:
-    import cv2
-
     height, width = (min(size, _SAMPLES_PER_SIDE) for size in image.shape)
     samples, known = (
         cv2.resize(plane, (width, height), interpolation=cv2.INTER_AREA).astype(np.float64).ravel()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from autopatcher.core import Image
@@ -27,8 +28,6 @@ class BeadFit:
 
 def find_beads(path_length: Plane, radius_px: float) -> list[BeadFit]:
     """The spheres of about that radius that lie clear of the border and of each other."""
-    import cv2
-
     reach = round(_WINDOW_RADII * radius_px)
     if 2 * reach + 1 > min(path_length.shape):
         return []

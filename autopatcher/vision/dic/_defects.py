@@ -1,5 +1,6 @@
 """Pixels that show nothing of the specimen. Taken for relief, they would outweigh every cell."""
 
+import cv2
 import numpy as np
 
 from autopatcher.core import Image
@@ -11,8 +12,6 @@ _LEAST_PICTURE_SHARE = 0.2
 
 def hot_pixels(image: Plane) -> Image:
     """Lone pixels that lie beyond the range of the rest by more than that whole range."""
-    import cv2
-
     smooth = cv2.medianBlur(image, 3)
     low, high = np.float64(smooth.min()), np.float64(smooth.max())
     beyond: Image = (image < 2 * low - high) | (image > 2 * high - low)
@@ -26,8 +25,6 @@ def hot_pixels(image: Plane) -> Image:
 
 def flat_margin(image: Plane) -> Image:
     """The black or white that turning, padding or a field stop leaves in the corners, and its seam."""
-    import cv2
-
     margin, corners = np.zeros(image.shape, np.uint8), ([0, 0, -1, -1], [0, -1, 0, -1])
     for level in np.intersect1d(image[corners], (image.min(), image.max())):
         _, regions = cv2.connectedComponents((image == level).view(np.uint8))

@@ -24,9 +24,8 @@ def kernel_spectrum(kernel: Image, shape: Shape) -> Image:
     along_y, along_x = frequencies(shape)
     rows, columns = (np.arange(size) - size // 2 for size in kernel.shape)
     left = np.exp(-1j * along_y * rows) @ kernel
-    spectrum: Image = left.astype(np.complex64) @ np.exp(-1j * np.outer(columns, along_x)).astype(
-        np.complex64
-    )
+    right = np.exp(-1j * np.outer(columns, along_x))
+    spectrum: Image = left.astype(np.complex64) @ right.astype(np.complex64)
     return spectrum
 
 

@@ -14,11 +14,7 @@ class TorchIteration:
             return torch.tensor(values, device=device)
 
         self._padded_shape = problem.padded_shape
-        self._image, self._known, self._kernel = (
-            sent(problem.image),
-            sent(problem.known),
-            sent(problem.kernel),
-        )
+        self._image, self._known, self._kernel = map(sent, (problem.image, problem.known, problem.kernel))
         self._weight, self._estimate = sent(problem.weight), sent(start)
         self._sparsity = None if problem.sparsity is None else sent(problem.sparsity)
         self._data_spectrum, self._edge_spectrum = sent(problem.data_spectrum), sent(problem.edge_spectrum)

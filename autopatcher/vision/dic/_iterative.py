@@ -84,7 +84,8 @@ def semu_steps(relief: Plane, kernel: Plane, smoothness: float, sparsity: float)
             yield np.maximum(estimate, 1e-6, out=estimate)  # a pixel at 0 could never rise again
 
 
-def after(steps: Iterator[Plane], iterations: int, progress: Progress) -> Plane:
+def run_steps(steps: Iterator[Plane], iterations: int, progress: Progress) -> Plane:
+    """The estimate after so many of the steps."""
     for done, _ in enumerate(itertools.islice(steps, iterations - 1), 1):
         progress(done / iterations)
     return next(steps)

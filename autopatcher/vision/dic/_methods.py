@@ -25,10 +25,10 @@ def apply_method(
             )
         case "descent":
             steps = _iterative.descent_steps(relief, kernel, weight, sparsity)
-            return _iterative.after(steps, iterations, progress)
+            return _iterative.run_steps(steps, iterations, progress)
         case "semu":
             steps = _iterative.semu_steps(relief, kernel, 0.03 * smooth, 0.1 * pull)
-            return _iterative.after(steps, iterations, progress)
+            return _iterative.run_steps(steps, iterations, progress)
         case "feineigle":
             return _iterative.feineigle(relief, shear_deg, 0.01 * smooth, 1e-3 * pull, iterations, progress)
         case "yin":

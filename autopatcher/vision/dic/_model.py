@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from autopatcher.core import Image
+from autopatcher.vision._pixels import as_planes
 
 Plane = NDArray[np.float32]
 Progress = Callable[[float], None]
@@ -30,8 +32,6 @@ def dic_kernel(shear_deg: float, sigma_px: float = 0.5) -> Plane:
 
 def dic_image(path_length: Image, kernel: Image) -> Plane:
     """The noise-free, zero-bias DIC image of an optical path map (y, x) that is level beyond its border."""
-    import cv2
-
     flipped = as_plane(kernel[::-1, ::-1])
     return as_plane(cv2.filter2D(as_plane(path_length), -1, flipped, borderType=cv2.BORDER_REPLICATE))
 
@@ -46,14 +46,5 @@ def rms(values: Image) -> float:
 
 def sample_planes(image: Image) -> list[Image]:
     """Up to five planes, spread through a stack (z, y, x); or the one image (y, x)."""
-    planes = image.reshape(-1, *image.shape[-2:])
+    planes = as_planes(image)
     return [planes[index] for index in np.unique((np.arange(0.1, 1, 0.2) * len(planes)).astype(int))]
-
-
-def shrunk(image: Image, factor: int) -> Plane:
-    """The means of blocks of `factor` × `factor` pixels. Rows and columns that fill no block are dropped."""
-    import cv2
-
-    height, width = (size // factor for size in image.shape)
-    whole = as_plane(image[: height * factor, : width * factor])
-    return as_plane(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA))

@@ -1,70 +1,24 @@
 """Phase and height from a calibration on beads (Koós 2019, chapter 3)."""
 
-import json
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-from pydantic import Field
 
-from autopatcher.core import CancelToken, Image, InputError, Settings, validate_settings
-from autopatcher.io import read_json, require_format_version, write_text
+from autopatcher.core import Image, InputError, validate_settings
+from autopatcher.vision._pixels import as_planes
 from autopatcher.vision.dic._background import brightness
 from autopatcher.vision.dic._beads import BeadFit, find_beads
+from autopatcher.vision.dic._calibration import PhaseCalibration
 from autopatcher.vision.dic._model import Plane, Progress, as_plane, sample_planes
 from autopatcher.vision.dic._reconstruct import reconstruct
 from autopatcher.vision.dic._settings import Beads, ReconstructionSettings
 
-_FORMAT, _VERSION = "autopatcher phase calibration", 1
-_MAX_FILE_BYTES = 2**20
 _LEAST_RADIUS_PX = 4
 _LIGHT_TOLERANCE = 1.2
 _SCALE_TOLERANCE = 0.02
 # Smoothing and the pull towards 0 cost faint objects more height than strong ones, so both are kept light.
 _QUANTITATIVE = {"smoothness": 0.4, "background_pull": 0.3, "iterations": 60}
-
-
-class PhaseCalibration(Settings):
-    """What one setting of the microscope makes of a known phase."""
-
-    rad_per_um: float = Field(
-        gt=0, lt=1e9, description="The slope of phase that would double the brightness."
-    )
-    shear_deg: float = Field(ge=-360, le=360)
-    pixel_size_um: float = Field(gt=0, lt=1e3)
-    brightness: float = Field(gt=0, description="The background's grey level.")
-    contrast: float = Field(gt=1e-6, lt=1e3, description="The size of the relief over the brightness.")
-    beads: Beads
-    bead_count: int = Field(ge=1)
-    spread_rad: float = Field(ge=0, description="The standard deviation of the beads' peaks.")
-    simulated: bool = False
-
-    @property
-    def summary(self) -> str:
-        return (
-            f"{self.bead_count} {'simulated ' * self.simulated}bead{'s' * (self.bead_count > 1)} "
-            f"of {self.beads.diameter_um:g} µm at {self.beads.peak_rad:.2f} ± {self.spread_rad:.2f} rad, "
-            f"shear {self.shear_deg:g}°"
-        )
-
-    def um_per_rad(self, index_difference: float) -> float:
-        """Height over phase (eq. 3.2) of a uniform object whose index is that much above the medium's."""
-        if not 1e-4 <= index_difference <= 2:
-            raise InputError(f"the index difference is {index_difference:g} but must be from 0.0001 to 2")
-        return self.beads.wavelength_nm / 1000 / (2 * math.pi * index_difference)
-
-    def save(self, path: Path) -> None:
-        content = {"format": _FORMAT, "format_version": _VERSION, **self.model_dump()}
-        write_text(path, json.dumps(content, indent=2) + "\n")
-
-    @classmethod
-    def load(cls, path: Path) -> "PhaseCalibration":
-        content = read_json(path, max_bytes=_MAX_FILE_BYTES)
-        if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
-            raise InputError(f"{path} is not a phase calibration")
-        require_format_version(content.pop("format_version", None), _VERSION, path)
-        return validate_settings(cls, content, str(path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +50,6 @@ def calibrate_phase(
     *,
     simulated: bool = False,
     progress: Progress | None = None,
-    cancel: CancelToken | None = None,
 ) -> BeadCalibration:
     """Find the beads in a raw image (y, x), or in several fields (z, y, x), and fit a sphere to each."""
     beads = beads or Beads()
@@ -105,11 +58,11 @@ def calibrate_phase(
     if radius_px < _LEAST_RADIUS_PX:
         reason = f"the beads would be {2 * radius_px:.1f} pixels wide, and a fit needs {2 * _LEAST_RADIUS_PX}"
         return BeadCalibration(None, [], reason=reason)
-    result = reconstruct(image, _settings(shear_deg), progress=progress, cancel=cancel)
+    result = reconstruct(image, _settings(shear_deg), progress=progress)
     fits = []
-    for plane in result.pixels.reshape(-1, *image.shape[-2:]):
-        if cancel:
-            cancel.check()
+    for plane in as_planes(result.pixels):
+        if progress:
+            progress(1.0)  # It may raise to stop.
         fits.append(find_beads(plane, radius_px))
     peaks = np.array([fit.peak for plane_fits in fits for fit in plane_fits])
     if not len(peaks):
@@ -139,13 +92,12 @@ def measure_phase(
     pixel_size_um: float | None = None,
     *,
     progress: Progress | None = None,
-    cancel: CancelToken | None = None,
 ) -> PhaseImage:
     """The phase of a raw image or stack, taken with the optics of `calibration` and by default its scale."""
     pixel_size_um = calibration.pixel_size_um if pixel_size_um is None else pixel_size_um
     light = _light(image, pixel_size_um)
     settings, relief_rms = _settings(calibration.shear_deg), calibration.contrast * light
-    result = reconstruct(image, settings, relief_rms=relief_rms, progress=progress, cancel=cancel)
+    result = reconstruct(image, settings, relief_rms=relief_rms, progress=progress)
     doubts = []
     if not 1 / _LIGHT_TOLERANCE < (ratio := light / calibration.brightness) < _LIGHT_TOLERANCE:
         doubts.append(
@@ -159,18 +111,6 @@ def measure_phase(
         )
     phase_rad = as_plane(result.pixels * (calibration.rad_per_um * pixel_size_um / light))
     return PhaseImage(phase_rad, tuple(doubts))
-
-
-def line_profile(
-    plane: Image, start_px: tuple[float, float], end_px: tuple[float, float]
-) -> tuple[Image, Image]:
-    """Distances in pixels, and the values there, on the line between two points (x, y); NaN outside."""
-    from scipy.ndimage import map_coordinates
-
-    length_px = math.dist(start_px, end_px)
-    count = math.ceil(length_px) + 1
-    points = np.linspace(start_px[::-1], end_px[::-1], count).T
-    return np.linspace(0, length_px, count), map_coordinates(plane, points, float, order=1, cval=np.nan)
 
 
 def _settings(shear_deg: float | None) -> ReconstructionSettings:

@@ -6,18 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from autopatcher.core import CancelToken, Image, InputError
+from autopatcher.core import Image, InputError
+from autopatcher.vision._pixels import as_planes
 from autopatcher.vision.dic._background import remove_background, remove_bias
-from autopatcher.vision.dic._model import Plane, Progress, as_plane, rms, sample_planes, shrunk
+from autopatcher.vision.dic._model import Plane, Progress, rms, sample_planes
 from autopatcher.vision.dic._settings import ReconstructionSettings
 from autopatcher.vision.dic._shear import ShearEstimate, shear_of_reliefs
 
-_LEAST_SIDE_PX = 8
+LEAST_SIDE_PX = 8
 _MOST_PLANE_PIXELS = 50_000_000
 _MOST_PIXELS = 2**29  # 2 GiB of float32
-_PREVIEW_PIXELS = 120_000
-_PREVIEW_CLOUD_SHARE = 0.035
-_PREVIEW = {"iterations": 14, "background_pull": 3, "correct_background": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,36 +36,29 @@ def reconstruct(
     *,
     relief_rms: float | None = None,
     progress: Progress | None = None,
-    cancel: CancelToken | None = None,
 ) -> Reconstruction:
     """Reconstruct a raw DIC image (y, x) or stack (z, y, x) of any number type (Koós 2019, chapter 2).
 
     The planes of a stack share one shear and one set of weights. Give an earlier result's `relief_rms` to
-    treat this image with the very same weights. `progress` gets the share done, from 0 to 1.
+    treat this image with the very same weights. `progress` gets the share done, and may raise to stop.
     """
     _check_size(image)
-
-    def report(share: float) -> None:
-        if cancel:
-            cancel.check()
-        if progress:
-            progress(share)
-
     try:
-        return _reconstruct(image, settings or ReconstructionSettings(), relief_rms, report)
+        return _reconstruct(image, settings or ReconstructionSettings(), relief_rms, progress)
     except MemoryError:
         raise InputError("the reconstruction does not fit in this computer's free memory") from None
 
 
 def _reconstruct(
-    image: Image, settings: ReconstructionSettings, relief_rms: float | None, progress: Progress
+    image: Image, settings: ReconstructionSettings, relief_rms: float | None, progress: Progress | None
 ) -> Reconstruction:
     from autopatcher.vision.dic._methods import apply_method
 
-    planes = image.reshape(-1, *image.shape[-2:])
+    planes = as_planes(image)
 
     def report(index: int, share: float) -> None:
-        progress((index + share) / len(planes))
+        if progress:
+            progress((index + share) / len(planes))
 
     report(0, 0)
     level = remove_background if settings.correct_background else remove_bias
@@ -88,29 +79,10 @@ def _reconstruct(
     return Reconstruction(result.reshape(image.shape), shear, relief_rms)
 
 
-def preview(image: Image, shear_deg: float) -> Image:
-    """A quick, coarse total-variation reconstruction of a live frame (y, x), as uint8 of the same size."""
-    import cv2
-
-    factor = max(
-        1, min(math.ceil(math.sqrt(image.size / _PREVIEW_PIXELS)), min(image.shape) // _LEAST_SIDE_PX)
-    )
-    small = shrunk(image, factor)
-    # A slice's cloudy shading would add up to hills that outshine the cells.
-    small = small - cv2.GaussianBlur(small, (0, 0), _PREVIEW_CLOUD_SHARE * max(small.shape))
-    small = reconstruct(
-        small, ReconstructionSettings.model_validate({"shear_deg": shear_deg, **_PREVIEW})
-    ).pixels
-    white = float(np.percentile(small[::2, ::2], 99.8)) or float(small.max()) or 1.0
-    grey = cv2.convertScaleAbs(as_plane(small), alpha=255 / white)
-    large = cv2.resize(grey, None, fx=factor, fy=factor, interpolation=cv2.INTER_LINEAR)
-    return np.pad(large, [(0, size % factor) for size in image.shape], mode="edge")
-
-
 def _check_size(image: Image) -> None:
     size = " × ".join(map(str, image.shape[::-1])).removesuffix(" × 1" * (image.ndim == 3))
-    if image.ndim not in (2, 3) or not image.size or min(image.shape[-2:]) < _LEAST_SIDE_PX:
-        raise InputError(f"an image of {size} pixels is too small: each side needs {_LEAST_SIDE_PX} or more")
+    if image.ndim not in (2, 3) or not image.size or min(image.shape[-2:]) < LEAST_SIDE_PX:
+        raise InputError(f"an image of {size} pixels is too small: each side needs {LEAST_SIDE_PX} or more")
     if math.prod(image.shape[-2:]) > _MOST_PLANE_PIXELS or image.size > _MOST_PIXELS:
         raise InputError(
             f"an image of {size} pixels is too large: the limits are {_MOST_PLANE_PIXELS:,} in a plane "

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from autopatcher.core import Image
+from autopatcher.vision._pixels import shrunk
 from autopatcher.vision.dic._background import remove_background
-from autopatcher.vision.dic._model import Plane, as_plane, dic_kernel, rms, sample_planes, shrunk
+from autopatcher.vision.dic._model import Plane, as_plane, dic_kernel, rms, sample_planes
 from autopatcher.vision.dic._solver import solve_tv
 
 _SECTORS = 90
@@ -105,16 +106,12 @@ def _preference(relief: Plane, axis_deg: float) -> float:
 
     small, kernel = _small(relief), dic_kernel(axis_deg)
     weight, sparsity = 0.2 * rms(small), 0.01 * rms(small)
-    along, against = (
-        tv_energy(
-            solve_tv(image, kernel, weight, None, True, 12, sparsity=sparsity),
-            image,
-            kernel,
-            weight,
-            sparsity,
-        )
-        for image in (small, -small)
-    )
+
+    def energy(image: Plane) -> float:
+        estimate = solve_tv(image, kernel, weight, non_negative=True, iterations=12, sparsity=sparsity)
+        return tv_energy(estimate, image, kernel, weight, sparsity)
+
+    along, against = energy(small), energy(-small)
     return (against - along) / (against + along or 1.0)
 
 

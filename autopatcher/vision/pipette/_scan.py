@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autopatcher.core import Image, InputError, Point
+from autopatcher.vision._pixels import as_planes, is_inside
 from autopatcher.vision.pipette._result import Miss
 
 _MOST_PLANES = 2000
@@ -28,19 +29,18 @@ class Scan:
 
     def beyond(self, tip: Point) -> Miss | None:
         """On which side of the stack a fitted (x_px, y_px, plane) lies, if it is not within."""
-        planes, height, width = self.pixels.shape
-        if not (-0.5 <= tip[0] <= width - 0.5 and -0.5 <= tip[1] <= height - 0.5):
+        if not is_inside(tip, self.pixels.shape):
             return Miss.OUTSIDE_PICTURE
         if tip[2] < -0.5:
             return Miss.BEFORE_FIRST_PLANE
-        return Miss.AFTER_LAST_PLANE if tip[2] > planes - 0.5 else None
+        return Miss.AFTER_LAST_PLANE if tip[2] > len(self.pixels) - 0.5 else None
 
 
 def checked_scan(pixels: Image, pixel_size_um: float | None = None, z_step_um: float | None = None) -> Scan:
     pixels = np.asarray(pixels)
     if pixels.ndim not in (2, 3) or pixels.size == 0 or pixels.dtype.kind not in "uif":
         raise InputError(f"Grey pixels as (y, x) or (z, y, x) are needed, not {pixels.dtype} {pixels.shape}.")
-    pixels = pixels.reshape(-1, *pixels.shape[-2:])
+    pixels = as_planes(pixels)
     if len(pixels) > _MOST_PLANES or max(pixels.shape[1:]) > _LONGEST_SIDE_PX:
         raise InputError(
             f"The stack is {' × '.join(map(str, pixels.shape[::-1]))}, and the limits are "

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import cv2
-import numpy as np
 
 from autopatcher.core import Image
+from autopatcher.vision._pixels import shrunk, summit
 
 _WORKING_WIDTH_PX = 700
 _PATCH_SHARE = 0.4
@@ -33,22 +33,14 @@ def measure_shift(before: Image, after: Image) -> Shift | None:
     if best < _MIN_LIKENESS or not (0 < x < scores.shape[1] - 1 and 0 < y < scores.shape[0] - 1):
         return None
     return Shift(
-        shrink * (x + _vertex(scores[y, x - 1 : x + 2]) - left),
-        shrink * (y + _vertex(scores[y - 1 : y + 2, x]) - top),
+        shrink * (summit(scores[y], x) - left),
+        shrink * (summit(scores[:, x], y) - top),
         float(best),
     )
 
 
 def _detail(image: Image, shrink: int) -> Image:
     """Without the noise and the uneven light, neither of which moves with the stage."""
-    height, width = (size // shrink for size in image.shape)
-    whole = image[: height * shrink, : width * shrink].astype(np.float32)
-    small = cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+    small = shrunk(image, shrink)
     detail: Image = cv2.GaussianBlur(small, (0, 0), 1.0) - cv2.GaussianBlur(small, (0, 0), 6.0)
     return detail
-
-
-def _vertex(three: Image) -> float:
-    before, peak, after = three.tolist()
-    curvature = before - 2 * peak + after
-    return float(0.5 * (before - after) / curvature) if curvature < 0 else 0.0

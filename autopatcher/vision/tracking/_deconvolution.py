@@ -19,8 +19,9 @@ _FIT_DEGREE = 3
 
 
 class Deconvolver:
-    """Turns the relief of one cell into its optical path, frame after frame. Planes have the shape of `oval`,
-    which is true where the cell is first expected.
+    """Turns the relief of one cell into its optical path, frame after frame.
+
+    Planes have the shape of `oval`, which is true where the cell is first expected.
     """
 
     def __init__(self, oval: Image, shear_deg: float) -> None:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from autopatcher.core import Image, Vector, VectorLike, vector
+from autopatcher.vision._pixels import as_planes
 from autopatcher.vision.tracking._patch import Patch, Target, band_pass, cut, relief
 from autopatcher.vision.tracking._settings import TrackingSettings
 from autopatcher.vision.tracking._template import Template, cell_weights
@@ -33,7 +34,7 @@ class DepthShift:
     shift_um: float
     """How far it has risen since the reference was taken."""
     direction: int
-    """By the thesis's test: 1 above the stack's middle, -1 below it, 0 in it."""
+    """By the test of Koós 2019, 5.3.2: 1 above the stack's middle, -1 below it, 0 in it."""
     x_px: float
     y_px: float
     lost: bool
@@ -73,19 +74,10 @@ class DepthTracker:
         self._details, self._visible = self._fine_detail(planes, target.centre_px, self._half)
         self._membrane, self._edginess = _long_edges(self._details[middle], target.pitch_um)
         self._gain = 1 / (float(self._membrane.std()) + 1e-12)
-        rim = Patch(
-            self._membrane * self._gain,
-            self._visible,
-            target.centre_px - self._half * target.binning,
-            target.binning,
-        )
+        rim = Patch.centred(self._membrane * self._gain, self._visible, target.centre_px, target.binning)
         self._rim = Template(rim, target.centre_px, self._weights * self._edginess)
         x, y = target.centre_px.tolist()
         self._last = (float(self._heights_um[middle]), 0.0, x, y)
-
-    def heights_um(self, around_um: float) -> list[float]:
-        """Where to take the planes of a check, from the bottom up."""
-        return self._settings.heights_um(around_um)
 
     def update(
         self,
@@ -99,10 +91,8 @@ class DepthTracker:
         if len(planes) < _FEWEST_PLANES:
             raise ValueError(f"A depth check needs at least {_FEWEST_PLANES} planes, not {len(planes)}.")
         height_um, shift_um, x, y = self._last
-        near, reach_px = (
-            vector((x, y) if near_px is None else near_px),
-            self._target.pixels(self._settings.search_um),
-        )
+        near = vector((x, y) if near_px is None else near_px)
+        reach_px = self._target.pixels(self._settings.search_um)
         patches = (relief(*plane, near, self._search, self._target) for plane in planes)
         best = max(
             (self._template.find(patch, near, reach_px) for patch in patches),
@@ -127,12 +117,7 @@ class DepthTracker:
         """The best match may lean towards the clutter, which need not have moved as far as the cell."""
         half = self._half + self._target.samples(_LEAN_UM)
         details, visible = self._fine_detail(planes, near_px, half)
-        mean = Patch(
-            details.mean(axis=0) * self._gain,
-            visible,
-            near_px - half * self._target.binning,
-            self._target.binning,
-        )
+        mean = Patch.centred(details.mean(axis=0) * self._gain, visible, near_px, self._target.binning)
         return self._rim.find(mean, near_px, self._target.pixels(_LEAN_UM)).centre_px
 
     def _fine_detail(self, planes: _Planes, centre_px: Vector, half: int) -> tuple[Image, Image]:
@@ -172,7 +157,7 @@ def _in_order(
     stack: Image, z_um: float | VectorLike, masks: Image | Sequence[Image] | None
 ) -> tuple[_Planes, Vector]:
     """Each plane with its mask, from the bottom up. One mask may serve all planes."""
-    planes, heights_um = stack.reshape(-1, *stack.shape[-2:]), np.atleast_1d(np.asarray(z_um, np.float64))
+    planes, heights_um = as_planes(stack), np.atleast_1d(np.asarray(z_um, np.float64))
     if len(planes) != len(heights_um):
         raise ValueError(f"The stack has {len(planes)} planes but {len(heights_um)} heights.")
     each = None if masks is None else np.broadcast_to(masks, planes.shape)
@@ -211,6 +196,5 @@ def _direction(template: Image, details: Image, weights: Image) -> int:
     """Koós 2019, 5.3.2: the least of the middle plane's difference and the worst one on either side."""
     spreads = np.sqrt((np.array([template, *details]) ** 2 * weights).sum(axis=(1, 2)))
     difference, middle = np.abs(spreads[1:] - spreads[0]), len(details) // 2
-    return (0, -1, 1)[
-        int(np.argmin([difference[middle], difference[:middle].max(), difference[middle + 1 :].max()]))
-    ]
+    worst = {0: difference[middle], -1: difference[:middle].max(), 1: difference[middle + 1 :].max()}
+    return min(worst, key=worst.__getitem__)

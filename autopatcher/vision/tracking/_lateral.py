@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from autopatcher.core import Image, Vector, length, vector
+from autopatcher.vision._pixels import is_inside
 from autopatcher.vision.tracking._features import Features
-from autopatcher.vision.tracking._patch import Patch, Target, evenness, is_inside, relief, with_glare_limit
+from autopatcher.vision.tracking._patch import Patch, Target, evenness, relief, with_glare_limit
 from autopatcher.vision.tracking._settings import TrackingSettings
 from autopatcher.vision.tracking._template import Match, Template, cell_weights
 

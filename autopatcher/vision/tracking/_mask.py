@@ -9,6 +9,8 @@ from autopatcher.core import Image, vector
 from autopatcher.vision.tracking._patch import Target, relief
 from autopatcher.vision.tracking._template import Template
 
+_TIP_RADIUS_UM, _HALF_ANGLE_RAD = 1.0, math.radians(7)
+_VISIBLE_WITHIN_UM = 10.0
 _MARGIN_UM = 1.0
 _SPREAD_PER_UM = 0.2
 """How much wider the shadow gets on each side, per µm of defocus."""
@@ -25,24 +27,21 @@ def pipette_mask(
     *,
     defocus_um: float = 0.0,
     tilt_deg: float = 30.0,
-    tip_diameter_um: float = 2.0,
-    half_angle_deg: float = 7.0,
-    visible_within_um: float = 10.0,
 ) -> Image:
     """True where the pipette spoils a picture of `shape` (height, width).
 
     `yaw_deg` is where the pipette points in the image, from +x towards +y, and `defocus_um` the tip's height
-    above the focal plane. The mask widens with defocus. Glass further than `visible_within_um` from the focal
-    plane casts only a smooth shadow, through which the tissue still shows, and is left out.
+    above the focal plane. The mask widens with defocus. Glass further than 10 µm from the focal plane
+    casts only a smooth shadow, through which the tissue still shows, and is left out.
     """
     mask = np.zeros(shape[-2:], np.uint8)
     tilt, yaw = math.radians(tilt_deg), math.radians(yaw_deg)
     # Glass this far back is out of the picture.
     length_um = (math.hypot(*mask.shape) + math.hypot(*tip_px)) * pixel_size_um
     back_um = length_um * np.linspace(0, 1, _POINTS) ** 3
-    radius_um = tip_diameter_um / 2 + back_um * math.tan(math.radians(half_angle_deg))
+    radius_um = _TIP_RADIUS_UM + back_um * math.tan(_HALF_ANGLE_RAD)
     blur_um = np.abs(defocus_um + back_um * math.tan(tilt))
-    sharp = blur_um - radius_um <= visible_within_um
+    sharp = blur_um - radius_um <= _VISIBLE_WITHIN_UM
     if sharp.any():
         reach_um = (radius_um + _MARGIN_UM + _SPREAD_PER_UM * blur_um)[sharp]
         centres_um = -back_um[sharp] * np.exp(1j * yaw)

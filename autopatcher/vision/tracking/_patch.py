@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from autopatcher.core import Image, InputError, Vector, vector
+from autopatcher.vision._pixels import is_inside
 from autopatcher.vision.tracking._settings import TrackingSettings
 
 _PITCH_UM, _FINEST_PITCH_UM, _COARSEST_PITCH_UM = 0.33, 0.22, 0.5
@@ -66,10 +67,6 @@ class Target:
         return length_um / self.pitch_um * self.binning
 
 
-def is_inside(point_px: Vector, shape: Sequence[int]) -> bool:
-    return bool(-0.5 <= point_px[0] <= shape[-1] - 0.5 and -0.5 <= point_px[1] <= shape[-2] - 0.5)
-
-
 @dataclass(frozen=True, eq=False)
 class Patch:
     """A square of binned samples. `visible` is 0 under the pipette and beyond the picture, else 1."""
@@ -78,6 +75,11 @@ class Patch:
     visible: Image
     origin_px: Vector
     binning: int
+
+    @classmethod
+    def centred(cls, values: Image, visible: Image, centre_px: Vector, binning: int) -> "Patch":
+        """An odd square whose middle sample is at `centre_px`."""
+        return cls(values, visible, centre_px - len(values) // 2 * binning, binning)
 
     def to_pixels(self, samples: Vector) -> Vector:
         return self.origin_px + samples * self.binning
@@ -89,7 +91,7 @@ class Patch:
         """A smaller square, interpolated so that `centre_px` is exactly in its middle."""
         size, centre = (2 * half + 1,) * 2, self.to_samples(centre_px).tolist()
         values, seen = (cv2.getRectSubPix(layer, size, centre) for layer in (self.values, self.visible))
-        return Patch(values, (seen > 0.99).astype(np.float32), centre_px - half * self.binning, self.binning)
+        return Patch.centred(values, (seen > 0.99).astype(np.float32), centre_px, self.binning)
 
 
 def cut(image: Image, mask: Image | None, centre_px: Vector, half: int, binning: int) -> Patch:
@@ -109,7 +111,7 @@ def cut(image: Image, mask: Image | None, centre_px: Vector, half: int, binning:
     return Patch(binned * visible, visible, vector((left, top)) + (binning - 1) / 2, binning)
 
 
-def smoothed(values: Image, visible: Image, sigma: float) -> Image:
+def _smoothed(values: Image, visible: Image, sigma: float) -> Image:
     """A Gaussian mean of the visible samples alone."""
     size = (2 * math.ceil(2.5 * sigma) + 1,) * 2
     mean: Image = cv2.GaussianBlur(values * visible, size, sigma) / (
@@ -121,7 +123,7 @@ def smoothed(values: Image, visible: Image, sigma: float) -> Image:
 def band_pass(values: Image, visible: Image, fine_um: float, coarse_um: float, target: Target) -> Image:
     """A difference of Gaussians. Where samples are too coarse for it, it widens with them."""
     pitch_um = min(target.pitch_um, _COARSEST_PITCH_UM)
-    fine, coarse = (smoothed(values, visible, size_um / pitch_um) for size_um in (fine_um, coarse_um))
+    fine, coarse = (_smoothed(values, visible, size_um / pitch_um) for size_um in (fine_um, coarse_um))
     band: Image = (fine - coarse) * visible
     return band
 
@@ -143,7 +145,7 @@ def with_glare_limit(first_image: Image, mask: Image | None, half: int, target: 
 
 def evenness(patch: Patch, target: Target) -> Image:
     """Weights that let no bold part count for more than its area, as it might be an unmasked pipette."""
-    power = smoothed(patch.values**2, patch.visible, _GLARE_UM / target.pitch_um)
+    power = _smoothed(patch.values**2, patch.visible, _GLARE_UM / target.pitch_um)
     weights: Image = np.maximum(power, 1) ** -1.5
     return weights
 
@@ -162,4 +164,5 @@ def _plain_relief(
         (patch.values - grey.mean()) / np.ptp(grey), patch.visible, _GRAIN_UM, _SHADING_UM, target
     )
     band /= max(1.48 * float(np.median(np.abs(band[seen]))), 0.1 * float(band.std()), 1e-9)
-    return replace(patch, values=band), np.sqrt(smoothed(band**2, patch.visible, _GLARE_UM / target.pitch_um))
+    power = _smoothed(band**2, patch.visible, _GLARE_UM / target.pitch_um)
+    return replace(patch, values=band), np.sqrt(power)

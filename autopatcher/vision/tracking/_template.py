@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from autopatcher.core import Image, Vector, vector
+from autopatcher.vision._pixels import summit
 from autopatcher.vision.tracking._patch import Patch, Target
 
 _RIM_UM = 2.5
@@ -59,7 +60,7 @@ class Template:
         allowed = np.hypot(columns - x, rows - y) <= max(within_px / patch.binning, 1)
         candidates = np.where(allowed, likeness, 0)
         row, column = divmod(int(np.argmax(candidates)), likeness.shape[1])
-        place = vector((_summit(likeness[row], column), _summit(likeness[:, column], row))) + self.half
+        place = vector((summit(likeness[row], column), summit(likeness[:, column], row))) + self.half
         elsewhere = likeness[likeness != 0]
         return Match(
             patch.to_pixels(place) + self._offset_px,
@@ -75,12 +76,3 @@ class Template:
         likeness: Image = product / np.sqrt(np.maximum(theirs * ours, 1.0))
         likeness *= np.sqrt(np.minimum(share / _AMPLY_VISIBLE, 1)) * (share >= _LEAST_VISIBLE)
         return likeness
-
-
-def _summit(values: Image, index: int) -> float:
-    """The top of the parabola through a maximum and its neighbours."""
-    if not 0 < index < len(values) - 1:
-        return index
-    before, here, after = values[index - 1 : index + 2].tolist()
-    bend = 2 * here - before - after
-    return index + (float(np.clip((after - before) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from autopatcher.app import Config, load_calibrations, load_config
-from autopatcher.app._hardware import hardware_for
+from autopatcher.app._emulation import hardware_for
 from autopatcher.app._home import calibrations_path
 from autopatcher.app._simulation import Simulation
 from autopatcher.app.commissioning import SKIP, Commissioning, Question
@@ -68,7 +68,7 @@ def test_leaking_valves_are_named(make_lab, leaking):
 
 
 def test_without_compressed_air_no_polarity_is_guessed(make_lab, monkeypatch):
-    monkeypatch.setattr("autopatcher.app.commissioning._valves._Line.open.__kwdefaults__", {"limit_s": 1.0})
+    monkeypatch.setattr("autopatcher.app.commissioning._line.Line.open.__kwdefaults__", {"limit_s": 1.0})
     lab = make_lab()
     lab.rig.inject(Fault.EMPTY_SUPPLY)
     assert "supplies are on" in lab.run("valves and leaks")["Pipette 1, valve polarity"]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from autopatcher.core import Cancelled, CancelToken, InputError
+from autopatcher.core import Cancelled, InputError
 from autopatcher.io.images import read_stack
 from autopatcher.vision.dic import METHODS, ReconstructionSettings, estimate_shear, preview, reconstruct
 from autopatcher.vision.dic._defects import flat_margin, hot_pixels
@@ -104,15 +104,15 @@ def test_the_planes_of_a_stack_share_a_scale_and_report_progress():
 
 @pytest.mark.parametrize("method", ["tv", "descent", "semu", "socp", "feineigle"])
 def test_cancel_stops_within_an_iteration(method):
-    cancel, shares = CancelToken(), []
+    shares = []
 
     def progress(share):
         shares.append(share)
         if share > 0:
-            cancel.cancel()
+            raise Cancelled
 
     with pytest.raises(Cancelled):
-        reconstruct(RAW, ReconstructionSettings(method=method), progress=progress, cancel=cancel)
+        reconstruct(RAW, ReconstructionSettings(method=method), progress=progress)
     assert len(shares) == 2
 
 

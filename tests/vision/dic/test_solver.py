@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from autopatcher.vision.dic import _device, _solver, dic_image, dic_kernel, solve_tv
+from autopatcher.vision.dic import _device, _solver, dic_kernel, solve_tv
 from autopatcher.vision.dic._fourier import kernel_spectrum
-from autopatcher.vision.dic._iterative import _adjoint, after, descent_steps, tv_energy, tv_gradient
+from autopatcher.vision.dic._iterative import _adjoint, descent_steps, run_steps, tv_energy, tv_gradient
+from autopatcher.vision.dic._model import dic_image
 
 Y, X = np.mgrid[:64, :64]
 DISC = np.float32(np.hypot(X - 30, Y - 33) < 16)
@@ -47,7 +48,7 @@ def test_the_gradient_matches_finite_differences():
 def test_the_solver_beats_a_long_descent_to_the_same_minimum():
     relief = NOISY / NOISY.std()
     fast = solve_tv(relief, KERNEL, 0.2, None, True, 60, sparsity=0.003)
-    slow = after(descent_steps(relief, KERNEL, 0.2, 0.003), 4000, lambda _: None)
+    slow = run_steps(descent_steps(relief, KERNEL, 0.2, 0.003), 4000, lambda _: None)
     fast_energy, slow_energy = (tv_energy(each, relief, KERNEL, 0.2, 0.003) for each in (fast, slow))
     assert fast_energy < slow_energy < 1.15 * fast_energy
     assert np.corrcoef(fast.ravel(), slow.ravel())[0, 1] > 0.995

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from autopatcher.vision.dic import dic_image, dic_kernel
+from autopatcher.vision.dic import dic_kernel
+from autopatcher.vision.dic._model import dic_image
 from autopatcher.vision.tracking import pipette_mask
 
 SIDE, PIXEL_UM, SHEAR_DEG = 64, 1 / 3.75, 235.0

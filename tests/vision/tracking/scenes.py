@@ -10,7 +10,7 @@ from autopatcher.sim._scene import PipettePose, Scene
 from autopatcher.sim._slice import Slice
 from autopatcher.sim._tissue import grow_tissue
 from autopatcher.sim.optics import Optics, OpticsSettings
-from autopatcher.vision.tracking import DepthTracker, LateralTracker, pipette_mask
+from autopatcher.vision.tracking import DepthTracker, LateralTracker, TrackingSettings, pipette_mask
 
 TILT_DEG = 30.0
 
@@ -90,7 +90,7 @@ class Approach:
     def check_depth(self, tracker, z_um, near_px):
         """As the rig does it: once more if the cell was at the stack's end."""
         for _ in range(2):
-            heights_um = tracker.heights_um(z_um)
+            heights_um = TrackingSettings().heights_um(z_um)
             stack, masks = self.stack(heights_um)
             found = tracker.update(stack, heights_um, near_px, masks)
             if found.lost or found.bracketed:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from autopatcher.io.images import read_stack
-from autopatcher.vision.tracking import DepthTracker
+from autopatcher.vision.tracking import DepthTracker, TrackingSettings
 from tests.vision.tracking.scenes import Approach, Microscope, texture
 
 
@@ -53,7 +53,7 @@ def test_a_cell_that_is_gone_is_lost(approach):
 )
 def test_seven_slice_test_gives_the_direction_in_either_order_of_planes(rise_um, direction, bracketed):
     tracker = DepthTracker(texture(0), 0.0, (150, 150), 0.3)
-    heights_um = tracker.heights_um(0)[::-1]
+    heights_um = TrackingSettings().heights_um(0)[::-1]
     found = tracker.update(blurred_stack(texture(0), np.divide(heights_um, 3), rise_um / 3), heights_um)
     assert (found.direction, found.bracketed) == (direction, bracketed)
 
@@ -63,7 +63,7 @@ def test_finds_the_sharp_plane_of_a_real_cell(real_data):
         450:850, 570:970
     ]
     tracker = DepthTracker(image, -40.0, (95, 100, 307, 289), 0.1)
-    heights_um = tracker.heights_um(-40)
+    heights_um = TrackingSettings().heights_um(-40)
     assert tracker.update(blurred_stack(image, heights_um, -42.7), heights_um).shift_um == pytest.approx(
         -2.7, abs=0.5
     )

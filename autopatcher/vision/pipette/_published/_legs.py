@@ -4,6 +4,7 @@ A state is (x, y, first angle, second angle) in pixels and radians; a swarm is o
 """
 
 import math
+from functools import partial
 
 import cv2
 import numpy as np
@@ -34,21 +35,15 @@ class Legs:
     def gradient(self, swarm: Vector) -> Vector:
         """From the rectangles' borders alone (4.9, 4.10)."""
         half, length = self._half_width_px, self._length_px
-        sides = (self._sample(swarm, self._along, half) - self._sample(swarm, self._along, -half)) / (
-            4 * half
-        )
-        ends = (self._sample(swarm, length, self._across) - self._sample(swarm, 0, self._across)) / (
-            2 * length
-        )
+        sample = partial(self._sample, swarm)
+        sides = (sample(self._along, half) - sample(self._along, -half)) / (4 * half)
+        ends = (sample(length, self._across) - sample(0, self._across)) / (2 * length)
         sideways, lengthways = sides.mean(axis=2), ends.mean(axis=2)
         cos, sin = np.cos(swarm[:, 2:]), np.sin(swarm[:, 2:])
-        x, y = (
-            (cos * lengthways - sin * sideways).sum(axis=1),
-            (sin * lengthways + cos * sideways).sum(axis=1),
-        )
-        return np.column_stack(
-            [x, y, (sides * self._along).mean(axis=2) - (ends * self._across).mean(axis=2)]
-        )
+        x = (cos * lengthways - sin * sideways).sum(axis=1)
+        y = (sin * lengthways + cos * sideways).sum(axis=1)
+        torques = (sides * self._along).mean(axis=2) - (ends * self._across).mean(axis=2)
+        return np.column_stack([x, y, torques])
 
     def hunt(self, yaw_rad: float) -> Vector | None:
         """The best state that points roughly along `yaw_rad`: one lying back to front is often as dark."""

@@ -1,24 +1,18 @@
-"""Guided steps for the motors: which way each axis runs, and whether it keeps to the speed asked for."""
+"""The guided step for whether each axis keeps to the speed asked for."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import combinations
 
 import numpy as np
 
-from autopatcher.app._config import Config
-from autopatcher.app._hardware_settings import STAGE
 from autopatcher.app.commissioning._check import Check
-from autopatcher.app.commissioning._visit import Key, Visit, with_setting
+from autopatcher.app.commissioning._drives import REACH_UM, SPEED_UM_S, drive_key, open_drive
+from autopatcher.app.commissioning._visit import Visit, with_setting
 from autopatcher.core import Vector, vector
 from autopatcher.devices import Positioner
-from autopatcher.drivers.luigs_neumann import AxesSettings, MotorController
+from autopatcher.drivers.luigs_neumann import AxesSettings
 from autopatcher.rig import travel
 
-REACH_UM = 300.0
-_SPEED_UM_S = 200.0
-_WAYS = (("Forwards, towards the chamber", "Backwards"), ("To the left", "To the right"), ("Up", "Down"))
-_AGAIN, _NEITHER = "Move it again", "Another way, or not at all"
 _TIMED_UM_S = np.array([20.0, 120.0])
 _TIMED_S = 1.0
 # Speeds are rounded down to what the controller offers.
@@ -27,39 +21,6 @@ _TRIAL_STEP_UM = 2.0
 _TRIAL_MICROSTEPS, _MOST_MICROSTEPS = 128, 4096
 _STAGES = 16
 _FASTEST_TIMED_UM_S = 1000.0
-
-
-def drive_key(config: Config, name: str) -> Key:
-    if name == STAGE:
-        return ("hardware", "stage")
-    return ("hardware", "pipettes", list(config.hardware.drives()).index(name), "manipulator")
-
-
-def check_directions(visit: Visit, name: str) -> Iterator[Check]:
-    """X must count up towards the chamber, Y to the left and Z upwards."""
-    axes = visit.config.hardware.drives()[name]
-    reverse = list(axes.reversed or (False,) * len(axes.units))
-    with _opened(visit, name, axes) as drive:
-        for index, (right, wrong) in enumerate(_WAYS):
-            title = f"{name}, direction of {'XYZ'[index]}"
-            if (seen := _watch(visit, drive, index)) == _NEITHER:
-                advice = "put the controller's numbers for X, Y and Z, in this order, in units"
-                yield Check(title, False, f"unit {axes.units[index]} is not this axis: {advice}")
-                continue
-            if seen == wrong:
-                reverse[index] = not reverse[index]
-                visit.findings.correct((*drive_key(visit.config, name), "reversed"), reverse)
-            yield Check(title, True, f"it went {seen.lower()}" + ("" if seen == right else "; corrected"))
-
-
-def _watch(visit: Visit, drive: Positioner, index: int) -> str:
-    home_um, seen = vector(drive.position_um()), _AGAIN
-    while seen == _AGAIN:
-        visit.choose("ready", f"Stand behind the headstage, and watch axis {'XYZ'[index]}.", "Move it")
-        travel(drive, home_um + REACH_UM * np.eye(3)[index], _SPEED_UM_S, visit.clock, visit.cancel)
-        seen = visit.choose("direction", "Which way did the holder go?", *_WAYS[index], _AGAIN, _NEITHER)
-        travel(drive, home_um, _SPEED_UM_S, visit.clock, visit.cancel)
-    return seen
 
 
 def check_speeds(visit: Visit, name: str) -> Iterator[Check]:
@@ -77,7 +38,7 @@ def check_speeds(visit: Visit, name: str) -> Iterator[Check]:
                 visit.findings.correct((*key, setting), value)
             yield Check(title, True, f"{_describe(found)}; corrected, {_describe(shares)}")
             return
-    advice = "no way of setting speeds mends this. Keep it away from tissue, and send us the report"
+    advice = "no way of setting speeds mends this. Keep it away from tissue, and save the report"
     yield Check(title, False, f"{_describe(found)}: {advice}")
 
 
@@ -93,12 +54,12 @@ def _remedies(visit: Visit, name: str) -> Iterator[AxesSettings]:
         yield changed(**by_steps, full_step_um=(_TRIAL_STEP_UM * slow).round(2).tolist())
     by_stages: dict[str, object] = {"speed_control": "stages", "microsteps_per_step": 0}
     # With these in place of speeds, asking for one selects its stage.
-    slow_labels, fast_labels = (np.arange(2 * _STAGES).reshape(2, -1) + _SPEED_UM_S).tolist()
+    slow_labels, fast_labels = (np.arange(2 * _STAGES).reshape(2, -1) + SPEED_UM_S).tolist()
     labelled = changed(**by_stages, slow_stages_um_s=slow_labels, fast_stages_um_s=fast_labels)
 
     def time_stages(labels: list[float]) -> list[float]:
         speeds_um_s: list[float] = []
-        with _opened(visit, name, labelled) as drive:
+        with open_drive(visit, name, labelled) as drive:
             for label in labels:
                 speeds_um_s.append(float(f"{_time_move(visit, drive, label, fast_labels[0]).max():.3g}"))
                 if speeds_um_s[-1] > _FASTEST_TIMED_UM_S:
@@ -106,7 +67,7 @@ def _remedies(visit: Visit, name: str) -> Iterator[AxesSettings]:
         return speeds_um_s
 
     by_stages["fast_stages_um_s"] = time_stages(fast_labels)
-    with _opened(
+    with open_drive(
         visit, name, changed(speed_control="step_rate", microsteps_per_step=_TRIAL_MICROSTEPS)
     ) as drive:
         share = _time_move(visit, drive, _TIMED_UM_S[1], _TIMED_UM_S[1]).max() / _TIMED_UM_S[1]
@@ -117,9 +78,9 @@ def _remedies(visit: Visit, name: str) -> Iterator[AxesSettings]:
 
 def _shares(visit: Visit, name: str, axes: AxesSettings) -> Vector:
     """Measured over asked speed, as (speed, axis)."""
-    with _opened(visit, name, axes) as drive:
+    with open_drive(visit, name, axes) as drive:
         asked = np.maximum(_TIMED_UM_S, drive.min_speed_um_s).tolist()
-        return np.array([_time_move(visit, drive, speed, _SPEED_UM_S) / speed for speed in asked])
+        return np.array([_time_move(visit, drive, speed, SPEED_UM_S) / speed for speed in asked])
 
 
 def _kept(shares: Vector) -> bool:
@@ -154,10 +115,3 @@ def _slope(times_s: Vector, run_um: Vector) -> float:
         return float((run_um[1:] / times_s[1:]).max())
     first, second = np.transpose(list(combinations(on_the_way, 2)))
     return float(np.median((run_um[second] - run_um[first]) / (times_s[second] - times_s[first])))
-
-
-@contextmanager
-def _opened(visit: Visit, name: str, axes: AxesSettings) -> Iterator[Positioner]:
-    port = next(port for port in visit.config.hardware.controllers if port.name == axes.controller)
-    with visit.using(MotorController(port, {name: axes}, visit.clock)) as controller:
-        yield controller.positioner(name)
