@@ -33,7 +33,8 @@ def measure(name, window, seconds):
         return pixels
 
     window.live.display_filter = timed
-    run_for(3)
+    while len(costs_s) < 5:  # The first frames wait for imports.
+        run_for(0.5)
     costs_s.clear()
     window.live.overlays.append(lambda _: painted.add(window.live.frame.time_s))
     began_s, began_cpu_s = time.perf_counter(), time.process_time()
