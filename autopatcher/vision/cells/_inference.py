@@ -33,9 +33,10 @@ def fast_precision(device: torch.device) -> torch.autocast:
     if device.type == "cuda":
         native = torch.cuda.is_bf16_supported(including_emulation=False)
     else:
-        capabilities = getattr(torch.cpu, "get_capabilities", dict)()  # absent from older releases
-        native = capabilities.get("avx512_bf16") or capabilities.get("amx_bf16")
-    return torch.autocast(device.type, torch.bfloat16, enabled=bool(native))
+        # Older releases of torch cannot tell.
+        capabilities: dict[str, bool] = getattr(torch.cpu, "get_capabilities", dict)()
+        native = any(map(capabilities.get, ("avx512_bf16", "amx_bf16")))
+    return torch.autocast(device.type, torch.bfloat16, enabled=native)
 
 
 def frozen(network: CellNetwork) -> CellNetwork:
