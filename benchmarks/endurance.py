@@ -290,7 +290,7 @@ def main():
         application, threads_before = _application.create_application(), set(threading.enumerate())
         print(f"Simulated rig, seed {options.seed}, Qt platform {application.platformName()}")
         if not options.wall_speed:
-            patch.setattr(_application, "WallClock", lambda **_: SharedClock())
+            patch.setattr(_application, "PacedClock", lambda **_: SharedClock())
         with keeping_log(), _application.open_window(config) as window:
             patch.undo()
             day = Day(window, options.seed, *((2, 300) if options.only else (rows, row_s)))

@@ -24,8 +24,8 @@ from PyQt5.QtCore import QEvent, Qt, QTimer
 from PyQt5.QtGui import QKeyEvent
 from PyQt5.QtWidgets import QApplication
 
-from autopatcher.app import Config, open_workstation
-from autopatcher.core import AutopatcherError, CancelToken, WallClock
+from autopatcher.app import Config, PacedClock, open_workstation
+from autopatcher.core import AutopatcherError, CancelToken
 from autopatcher.gui._application import create_application, open_window, run_until_closed
 
 STOPS = 10
@@ -84,7 +84,7 @@ def ours(config, painted):
 
 @contextmanager
 def baseline(config, painted):
-    with open_workstation(config, WallClock(config.simulation.window_speed)) as station:
+    with open_workstation(config, PacedClock(config.simulation.window_speed)) as station:
         view = Baseline(station, painted)
 
         def patch():
@@ -137,9 +137,9 @@ def measure(opened, speed, seconds):
 
         def script():
             time.sleep(2)
-            span.append((time.perf_counter(), processor_s(processes)))
+            span.append((time.perf_counter(), processor_s(processes), station.rig.clock.now()))
             time.sleep(seconds)
-            span.append((time.perf_counter(), processor_s(processes)))
+            span.append((time.perf_counter(), processor_s(processes), station.rig.clock.now()))
             phases.append(station.patchers[0].status().phase or "none: the attempt was over")
             delays.extend(stop_delays_s(widget, station.rig))
 
@@ -153,12 +153,12 @@ def measure(opened, speed, seconds):
         heart.start(2)
         run()
         heart.stop()
-    (start, start_cpu), (end, end_cpu) = span
+    (start, start_cpu, start_rig), (end, end_cpu, end_rig) = span
     gaps_ms = np.diff([each for each in beats if start <= each[0] <= end], axis=0) * 1e3
     shown = [time_s - start for time_s in frames.values() if start <= time_s <= end]
     rate, slowest = len(shown) / (end - start), np.histogram(shown, np.arange(seconds + 1))[0].min()
     print(
-        f"{opened.__name__:9} {speed:4}× {rate:9.1f} {slowest:15} "
+        f"{opened.__name__:9} {(end_rig - start_rig) / (end - start):4.1f}× {rate:9.1f} {slowest:15} "
         f"{gaps_ms[:, 0].max():8.0f} {gaps_ms[:, 1].max():12.0f} "
         f"{statistics.median(delays) * 1e3:15.1f} {max(delays) * 1e3:14.1f} "
         f"{(end_cpu - start_cpu) / (end - start):6.2f}  {phases[0]}"

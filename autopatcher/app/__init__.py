@@ -24,6 +24,7 @@ from autopatcher.app._live import Histories
 from autopatcher.app._log import keeping_log, watching_threads
 from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
+from autopatcher.app._paced_clock import PacedClock
 from autopatcher.app._pipette_control import PipetteControl
 from autopatcher.app._recovery import UnfinishedSession, unfinished_session
 from autopatcher.app._signals import stop_on_signals
@@ -42,6 +43,7 @@ __all__ = [
     "Histories",
     "MicroscopeControl",
     "Notice",
+    "PacedClock",
     "PipetteControl",
     "RunReport",
     "SurveyControl",

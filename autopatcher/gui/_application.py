@@ -13,6 +13,7 @@ from PyQt5.QtWidgets import QApplication, QMessageBox
 from autopatcher.app import (
     Config,
     Controller,
+    PacedClock,
     TissueImage,
     UnfinishedSession,
     keeping_log,
@@ -59,7 +60,8 @@ def open_window(
     resume: UnfinishedSession | None = None,
 ) -> Iterator[MainWindow]:
     """A shown window on a new or resumed session. Leaving makes the rig safe and ends every thread."""
-    clock = WallClock(start_s=resume.next_time_s() if resume else 0.0)
+    timekeeper = PacedClock if config.hardware.kind == "simulator" else WallClock
+    clock = timekeeper(start_s=resume.next_time_s() if resume else 0.0)
     with ExitStack() as opened:
         practice = practice or opened.enter_context(closing(Practice()))
         opened.enter_context(sharing_the_processor())

@@ -50,7 +50,7 @@ def _add_speed_choice(window: MainWindow, clock: WallClock) -> None:
     choice.setObjectName("speed")
     choice.addItems(f"{speed:g} × real time" for speed in speeds)
     choice.setCurrentIndex(speeds.index(clock.speed))
-    choice.setToolTip("If readings turn stale, this computer cannot keep up: choose a lower speed")
+    choice.setToolTip("The simulation runs slower while this computer cannot keep up")
     choice.currentIndexChanged.connect(lambda index: clock.set_speed(speeds[index]))
     window.status_bar.addPermanentWidget(row(label("Simulation runs at", "muted"), choice))
 
