@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -21,6 +22,7 @@ from autopatcher.io.images import read_stack
 DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 TILE_PIXEL_UM = 0.46  # the data set's own guess
 FIRST_STEPS, FURTHER_STEPS = 1400, 900
+ENLARGEMENTS = (1.3, 1.5, 1.7)
 RAT_EXAMPLES = 20  # for every 7 of the tiles
 
 
@@ -40,6 +42,11 @@ def tile_images():
     return images
 
 
+def enlarged(image, factor):
+    """Few images show the giant pyramids of layer 5, and a network that has seen none splits them."""
+    return replace(image, pixel_size_um=factor * image.pixel_size_um)
+
+
 def network(folder, left_out=None, longer=1):
     """Trained on every second tile, and on the rat images but one. `folder` keeps it for the next call.
 
@@ -51,6 +58,8 @@ def network(folder, left_out=None, longer=1):
         if not file.exists():
             rats = rat_images()
             images = [rats[n] for n in numbers] * round(RAT_EXAMPLES / len(numbers)) + tile_images()[::2]
+            if start:
+                images += [enlarged(rats[n], factor) for n in numbers for factor in ENLARGEMENTS]
             write_network(file, train_network(images, preset("nissl"), longer * steps, start))
         return read_network(file)
 
