@@ -4,11 +4,9 @@ Run from the checkout's root: python -m benchmarks.cortical_layers [--only rat|o
 """
 
 import argparse
-import os
 import time
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -17,8 +15,8 @@ from scipy.spatial import ConvexHull, KDTree
 from autopatcher.core import Image
 from autopatcher.histology import layers
 from autopatcher.io.cells import read_cell_table
+from benchmarks.harness import DATA
 
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 FOLDER = DATA / "histology-layers"
 STRIPS = 5
 

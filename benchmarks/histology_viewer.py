@@ -17,10 +17,10 @@ import pyqtgraph as pg
 import tifffile
 from PyQt5.QtWidgets import QApplication
 
-from autopatcher.gui.histology._model import Workspace
-from autopatcher.gui.histology._scene import Scene
-from autopatcher.gui.histology._section import Cells, open_picture
-from autopatcher.gui.histology._viewer import SlideView
+from autopatcher.gui._histology._model import Workspace
+from autopatcher.gui._histology._scene import Scene
+from autopatcher.gui._histology._section import Cells, open_picture
+from autopatcher.gui._histology._viewer import SlideView
 from autopatcher.io.slides import open_slide
 
 SIDE_PX, TILE_PX, PIXEL_UM, NEURONS = 24_576, 256, 0.452, 250_000

@@ -18,8 +18,8 @@ import numpy as np
 from autopatcher.app.slides import read_labelled_image
 from autopatcher.histology.detection import LabelledImage, preset, read_network, train_network, write_network
 from autopatcher.io.images import read_stack
+from benchmarks.harness import DATA
 
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 TILE_PIXEL_UM = 0.46  # the data set's own guess
 FIRST_STEPS, FURTHER_STEPS = 1400, 900
 ENLARGEMENTS = (1.3, 1.5, 1.7)

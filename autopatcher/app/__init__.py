@@ -1,11 +1,9 @@
 """Builds a rig from a config, opens a session on it, and runs it with or without the window."""
 
-from autopatcher.app._calibrations import Calibrations, load_calibrations
+from autopatcher.app._calibrations import Calibrations
 from autopatcher.app._config import (
     Config,
-    config_to_toml,
     load_config,
-    parse_config,
     profile_names,
     save_config,
 )
@@ -50,16 +48,13 @@ __all__ = [
     "TissueImage",
     "UnfinishedSession",
     "Workstation",
-    "config_to_toml",
     "emulate_rig",
     "home_folder",
     "keeping_log",
-    "load_calibrations",
     "load_config",
     "load_tissue_image",
     "load_user_config",
     "open_workstation",
-    "parse_config",
     "profile_names",
     "run_session",
     "save_config",

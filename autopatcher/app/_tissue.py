@@ -6,7 +6,7 @@ from pathlib import Path
 
 from autopatcher.core import Image
 from autopatcher.io.images import read_stack
-from autopatcher.io.labels import Box, find_voc, read_voc
+from autopatcher.io.labels import Mark, find_voc, read_voc
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class TissueImage:
     pixels: Image
     pixel_size_um: float | None
     """None falls back on the setting simulation.tissue_pixel_size_um."""
-    cells: Sequence[Box]
+    cells: Sequence[Mark]
 
 
 def load_tissue_image(
@@ -29,5 +29,5 @@ def load_tissue_image(
         image.name,
         pixels,
         stack.pixel_size_um if pixel_size_um is None else pixel_size_um,
-        read_voc(labels) if labels else (),
+        read_voc(labels).marks if labels else (),
     )

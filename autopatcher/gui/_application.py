@@ -92,7 +92,7 @@ def run_application(config: Config, tissue: TissueImage | None) -> int:
                         launch, set_up = (Config(), None), launch[0] if choice == _SET_UP else None
                     continue
                 if set_up is not None:
-                    from autopatcher.gui.rig_setup import open_set_up
+                    from autopatcher.gui._rig_setup import open_set_up
 
                     open_set_up(window, set_up)
                 if resume is not None:

@@ -42,7 +42,8 @@ def to_picture(pixels: Image, levels: tuple[float, float], size: QSize | None = 
     picture = QImage(grey.shape[1], grey.shape[0], QImage.Format.Format_RGB32)
     if (bits := picture.bits()) is None:
         raise MemoryError("There is no room for the picture")
-    memory = np.frombuffer(memoryview(bits.asarray(picture.sizeInBytes())), np.uint8)
+    buffer = memoryview(bits.asarray(picture.sizeInBytes()))  # type: ignore[arg-type]  # its stub is too narrow
+    memory = np.frombuffer(buffer, np.uint8)
     cv2.cvtColor(grey, cv2.COLOR_GRAY2BGRA, dst=memory.reshape(*grey.shape, 4))
     return picture
 

@@ -68,7 +68,7 @@ class Marks(QGraphicsItem):
             return
         lefts = [(place - first) / (last - first) * width for place, _ in self._marks]
         painter.setPen(pg.mkPen(f"{self._colour}70"))
-        painter.drawLines([QLineF(left, 0, left, height) for left in lefts])
+        painter.drawLines(*[QLineF(left, 0, left, height) for left in lefts])
         painter.setPen(QColor(self._colour))
         for number, (left, (_place, text)) in enumerate(zip(lefts, self._marks, strict=True)):
             if text and 0 <= left <= width:

@@ -4,7 +4,7 @@ from autopatcher.sim._devices import SimulatedAmplifier, SimulatedCamera, Simula
 from autopatcher.sim._photograph import tissue_from_image
 from autopatcher.sim._settings import SimulationSettings
 from autopatcher.sim._station import Medium
-from autopatcher.sim._tissue import Tissue, grow_tissue
+from autopatcher.sim._tissue import Tissue
 from autopatcher.sim._world import World
 
 __all__ = [
@@ -16,6 +16,5 @@ __all__ = [
     "SimulationSettings",
     "Tissue",
     "World",
-    "grow_tissue",
     "tissue_from_image",
 ]

@@ -6,25 +6,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from autopatcher.core import Image, InputError
-from autopatcher.io.labels import Box
+from autopatcher.io.labels import Mark
 from autopatcher.sim._tissue import Cell, CellType, Photograph, Tissue
 
 _PLANE_Z_UM = -35.0
 _SOMA_UM = (3.0, 80.0)
 
 
-def tissue_from_image(pixels: Image, pixel_size_um: float, boxes: Sequence[Box], seed: int) -> Tissue:
+def tissue_from_image(pixels: Image, pixel_size_um: float, boxes: Sequence[Mark], seed: int) -> Tissue:
     """Lay `pixels` (y, x) 35 µm under the surface, with a soma filling each box."""
     height, width = pixels.shape
     rng = np.random.default_rng([seed, 4])
     cells = []
     for index, box in enumerate(boxes):
-        x_px, y_px = (box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2
+        (x_px, y_px), (x0, y0, x1, y1) = box.centre, box.bounds
         if not (0 <= x_px < width and 0 <= y_px < height):
             raise InputError(
                 f"Cell {index + 1} at ({x_px:g}, {y_px:g}) px is outside the {width} × {height} image"
             )
-        across_um, down_um = (box.x1 - box.x0) * pixel_size_um, (box.y1 - box.y0) * pixel_size_um
+        across_um, down_um = (x1 - x0) * pixel_size_um, (y1 - y0) * pixel_size_um
         if not all(_SOMA_UM[0] <= size <= _SOMA_UM[1] for size in (across_um, down_um)):
             raise InputError(
                 f"Cell {index + 1} measures {across_um:.1f} × {down_um:.1f} µm at "

@@ -68,7 +68,7 @@ def held_out_cells():
     for path in sorted((DATA / "dic-slice-neurons" / "images").glob("*.png")):
         if not any(day in path.name for day in TUNING_DAYS):
             image = read_stack(path).pixels[0]
-            yield from ((image, (box.x0, box.y0, box.x1, box.y1)) for box in read_voc(find_voc(path)))
+            yield from ((image, box.bounds) for box in read_voc(find_voc(path)).marks)
 
 
 def accuracy(size):

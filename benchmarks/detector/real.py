@@ -1,13 +1,12 @@
 """The real slices of the data set dic-slice-neurons, as examples whose `stack` is their day."""
 
-import os
 from pathlib import Path
 
 from autopatcher.io.images import read_stack
 from autopatcher.io.labels import read_voc
 from autopatcher.vision.cells import TrainingExample
+from benchmarks.harness import DATA
 
-DATA = Path(os.environ.get("AUTOPATCHER_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 PIXEL_SIZE_UM = 0.1
 """The data set's own estimate."""
 
@@ -17,7 +16,7 @@ def real_examples(folder: Path = DATA / "dic-slice-neurons") -> list[TrainingExa
         TrainingExample(
             read_stack(image).pixels,
             PIXEL_SIZE_UM,
-            [[(box.x0, box.y0, box.x1, box.y1) for box in read_voc(folder / "voc" / f"{image.stem}.xml")]],
+            [[box.bounds for box in read_voc(folder / "voc" / f"{image.stem}.xml").marks]],
             _day(image.stem),
         )
         for image in sorted((folder / "images").glob("*.png"))

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from autopatcher.core import Point, axis_from_angles, point
-from autopatcher.sim import Tissue, grow_tissue
+from autopatcher.sim import Tissue
 from autopatcher.sim._scene import PipettePose, Scene
+from autopatcher.sim._tissue import grow_tissue
 from autopatcher.sim.optics import Optics, OpticsSettings
 from autopatcher.sim.optics._somata import VISIBLE_BEYOND_UM
 from autopatcher.vision.cells import DetectedCell

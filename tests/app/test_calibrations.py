@@ -1,6 +1,6 @@
 import pytest
 
-from autopatcher.app import load_calibrations
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.core import InputError
 from autopatcher.rig import SafetyError
 

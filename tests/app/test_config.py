@@ -3,7 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import BaseModel
 
-from autopatcher.app import Config, config_to_toml, load_config, parse_config, profile_names, save_config
+from autopatcher.app import Config, load_config, profile_names, save_config
+from autopatcher.app._config import config_to_toml, parse_config
 from autopatcher.core import InputError, allowed_range, bundled_path
 
 

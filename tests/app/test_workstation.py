@@ -2,7 +2,8 @@
 
 import pytest
 
-from autopatcher.app import Calibrations, load_calibrations
+from autopatcher.app import Calibrations
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.patching import PAUSE, Phase
 from autopatcher.rig import SafetyError
 from tests.bench import attach_cell

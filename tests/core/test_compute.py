@@ -8,7 +8,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import LocalCluster, Security
 
 from autopatcher.core import InputError, validate_settings
-from autopatcher.core.compute import ComputeError, ComputeSettings, connect
+from autopatcher.core.compute import ComputeError, ComputeSettings
+from autopatcher.core.compute._connect import connect
 
 FILES = {"tls_ca_file": "ca", "tls_cert_file": "cert", "tls_key_file": "key"}
 

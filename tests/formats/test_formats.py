@@ -13,7 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from autopatcher.app import load_calibrations, load_config, save_config
+from autopatcher.app import load_config, save_config
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.app.slides import load_detection_settings
 from autopatcher.core import InputError
 from autopatcher.diary import DIARY_NAME, Session

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import Qt
 
-from autopatcher.app import Config, load_calibrations, save_config, save_user_config, warm_up
+from autopatcher.app import Config, save_config, save_user_config, warm_up
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.core import CancelToken
 from autopatcher.gui import _application, _practice
 from autopatcher.gui._application import open_window

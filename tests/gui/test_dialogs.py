@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from autopatcher.app import load_calibrations, load_config, user_config_path
+from autopatcher.app import load_config, user_config_path
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.gui._stack_viewer import StackViewer
 from autopatcher.io.images import ImageStack, read_stack, write_stack
 
@@ -108,7 +109,7 @@ def test_an_image_with_marked_cells_becomes_the_slice(make_operator, tmp_path):
     operator.press("Start a session on it")
     _, tissue = window.next_launch
     (cell,) = tissue.cells
-    assert (cell.x0, cell.x1, tissue.pixel_size_um) == pytest.approx((184, 216, 0.5), abs=0.5)
+    assert (*cell.bounds[::2], tissue.pixel_size_um) == pytest.approx((184, 216, 0.5), abs=0.5)
     assert len(make_operator(tissue=tissue).window.station.simulation.world.slice.tissue.cells) == 1
 
 

@@ -8,11 +8,11 @@ import tifffile
 from PyQt5.QtCore import QPointF
 
 from autopatcher.core import InputError
-from autopatcher.gui.histology._colours import PLAIN, Colouring
-from autopatcher.gui.histology._points import PointCloud
-from autopatcher.gui.histology._pyramid import Pyramid
-from autopatcher.gui.histology._raters import Raters
-from autopatcher.gui.histology._viewer import SlideView
+from autopatcher.gui._histology._colours import PLAIN, Colouring
+from autopatcher.gui._histology._points import PointCloud
+from autopatcher.gui._histology._pyramid import Pyramid
+from autopatcher.gui._histology._raters import Raters
+from autopatcher.gui._histology._viewer import SlideView
 from autopatcher.io.cells import Annotations, Outline
 from autopatcher.io.slides import open_slide
 

@@ -1,7 +1,7 @@
 """Recording and harvest through the window."""
 
 from autopatcher.app import Config, load_config, save_config, user_config_path
-from autopatcher.gui.recording._panel import RecordPanel
+from autopatcher.gui._recording._panel import RecordPanel
 from autopatcher.io.recordings import Recording, read_recording
 from autopatcher.patching import Phase
 from autopatcher.patching.recording._take import Take

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from autopatcher.core import InputError
-from autopatcher.histology.depth import find_in_depth, sharpest_depth
+from autopatcher.histology.depth import find_in_depth
+from autopatcher.histology.depth._depth import sharpest_depth
 from autopatcher.histology.detection import Detector, Section, preset
 from tests.sections import PIXEL_UM, focus_stack
 

@@ -12,7 +12,6 @@ from autopatcher.histology.detection import (
     LabelledImage,
     Section,
     detect_neurons,
-    diffuse,
     fit_settings,
     preset,
     read_network,
@@ -20,6 +19,7 @@ from autopatcher.histology.detection import (
     train_network,
     write_network,
 )
+from autopatcher.histology.detection._diffusion import diffuse
 from autopatcher.histology.detection._network import centre_maps
 from autopatcher.histology.detection._seeds import Seeds
 from autopatcher.histology.detection._watershed import segment

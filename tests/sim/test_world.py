@@ -3,13 +3,13 @@ import pytest
 
 from autopatcher.core import CancelToken, InputError
 from autopatcher.devices import ClampMode, DeviceError
-from autopatcher.io.labels import Box
-from autopatcher.sim import grow_tissue, tissue_from_image
+from autopatcher.io.labels import Mark
+from autopatcher.sim import tissue_from_image
 from autopatcher.sim._axes import Axes
 from autopatcher.sim._glass import Glass
 from autopatcher.sim._neuron import Neuron
 from autopatcher.sim._slice import Slice
-from autopatcher.sim._tissue import FLOOR_Z_UM, CellType
+from autopatcher.sim._tissue import FLOOR_Z_UM, CellType, grow_tissue
 from tests.bench import CELL_UM
 
 
@@ -106,7 +106,7 @@ def test_a_patched_cell_spikes_in_current_clamp(bench):
 
 @pytest.mark.parametrize(
     ("box", "pixel_size_um", "message"),
-    [(Box(500, 10, 600, 90, "n"), 0.1, "outside"), (Box(10, 10, 90, 90, "n"), 2, "3 to 80 µm")],
+    [(Mark.box((500, 10, 600, 90)), 0.1, "outside"), (Mark.box((10, 10, 90, 90)), 2, "3 to 80 µm")],
 )
 def test_implausible_cells_on_an_image_are_refused(box, pixel_size_um, message):
     with pytest.raises(InputError, match=message):

@@ -74,10 +74,11 @@ class Commissioning:
 
     def save(self, path: Path) -> None:
         """Write the settings, and bring the rig's calibrations into line. Replaced files are kept as .bak."""
-        _keep_copy(path)
-        save_config(self.config, path)
+        # First, so that a failure in between cannot leave old calibrations beside a reversed axis.
         if self.config.hardware.kind == "real":
             self._update_calibrations()
+        _keep_copy(path)
+        save_config(self.config, path)
 
     def write_report(self, path: Path) -> None:
         """Plain text: the checks, the corrections, the settings, and the questions and wire traffic."""

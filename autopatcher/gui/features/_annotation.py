@@ -3,8 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+from autopatcher.gui._annotation import MODEL_KINDS, LabellingTool, TrainingTool, use_model
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.annotation import MODEL_KINDS, LabellingTool, TrainingTool, use_model
 
 
 def install(window: MainWindow) -> None:

@@ -4,10 +4,10 @@ from functools import partial
 
 from PyQt5.QtWidgets import QComboBox, QPushButton
 
+from autopatcher.gui._calibration import find_tip_on_rig, why_not_find_tip
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._widgets import words
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.calibration import find_tip_on_rig, why_not_find_tip
 from autopatcher.patching import TAKE_OVER, Phase
 
 _FROM_PHASE = "Patch:attempt/From phase"

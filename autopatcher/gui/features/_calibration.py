@@ -2,14 +2,14 @@
 
 from functools import partial
 
-from autopatcher.gui._window import MainWindow
-from autopatcher.gui.calibration import (
+from autopatcher.gui._calibration import (
     find_tip_in_file,
     open_cleaner,
     open_click_calibration,
     open_tube,
     open_wizard,
 )
+from autopatcher.gui._window import MainWindow
 
 
 def install(window: MainWindow) -> None:

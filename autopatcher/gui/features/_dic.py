@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from autopatcher.gui._dic import LivePreview, PhaseTool, SideBySide
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.dic import LivePreview, PhaseTool, SideBySide
 
 _SIZE = (1180, 660)
 

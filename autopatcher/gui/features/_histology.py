@@ -13,12 +13,12 @@ _CELL_POSITION = re.compile(rb"\bx[ _(]*(um|px)\b|centroid x", re.IGNORECASE)
 
 def install(window: MainWindow) -> None:
     def show_workspace(path: Path | None = None) -> None:
-        from autopatcher.gui.histology import HistologyTool
+        from autopatcher.gui._histology import HistologyTool
 
         window.show_tool("Histology", partial(HistologyTool, window), (1340, 720)).files.open(path)
 
     def show_nucleoli() -> None:
-        from autopatcher.gui.histology import NucleoliTool
+        from autopatcher.gui._histology import NucleoliTool
 
         window.show_tool("Nucleoli", partial(NucleoliTool, window), (1050, 680))
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from autopatcher.gui._calibration import find_tip_on_rig, open_cleaner, open_wizard, why_not_find_tip
 from autopatcher.gui._commands import CommandButton
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.calibration import find_tip_on_rig, open_cleaner, open_wizard, why_not_find_tip
 from autopatcher.rig import TipCondition
 
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from autopatcher.gui._recording import RecordPanel, open_editor
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.recording import RecordPanel, open_editor
 
 
 def install(window: MainWindow) -> None:

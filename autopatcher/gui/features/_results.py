@@ -6,8 +6,7 @@ from pathlib import Path
 
 from autopatcher.diary import DiaryError
 from autopatcher.gui._file_kinds import is_session, picker_filter
-from autopatcher.gui._window import MainWindow
-from autopatcher.gui.results import (
+from autopatcher.gui._results import (
     DETAILS_TITLE,
     EXPORTS,
     browse_file,
@@ -16,6 +15,7 @@ from autopatcher.gui.results import (
     export,
     show_details,
 )
+from autopatcher.gui._window import MainWindow
 
 _SUFFIXES = (".dat", ".abf", ".nwb", ".h5")
 

@@ -39,7 +39,7 @@ def install(window: MainWindow) -> None:
 
 
 def _open_set_up(window: MainWindow) -> None:
-    from autopatcher.gui.rig_setup import open_set_up
+    from autopatcher.gui._rig_setup import open_set_up
 
     open_set_up(window)
 

@@ -5,9 +5,9 @@ from functools import partial
 from autopatcher.core import CancelToken
 from autopatcher.gui._canvas import Canvas
 from autopatcher.gui._commands import CommandButton
+from autopatcher.gui._survey import SurveyPanel
 from autopatcher.gui._theme import GREEN
 from autopatcher.gui._window import MainWindow
-from autopatcher.gui.survey import SurveyPanel
 from autopatcher.patching import Candidate, cells_in
 
 _SPAN_UM, _STEP_UM = 12.0, 3.0

@@ -12,7 +12,7 @@ from autopatcher.gui._image_view import ImageView
 from autopatcher.gui._theme import AMBER
 from autopatcher.gui._widgets import NumberBox, label, row
 from autopatcher.gui._window import MainWindow
-from autopatcher.io.labels import Box, read_voc
+from autopatcher.io.labels import Mark, compare_marks, read_voc
 
 
 def open_tissue(window: MainWindow, path: Path | None) -> None:
@@ -28,7 +28,7 @@ class TissuePanel(QWidget):
         super().__init__()
         self._window = window
         self._image: TissueImage | None = None
-        self.cells: list[Box] = []
+        self.cells: list[Mark] = []
         self.view, self._summary = ImageView(), label(wrap=True)
         self._pixel_size = NumberBox(0.11, 0.02, 2, "µm", decimals=4)
         self._pixel_size.setSingleStep(0.01)
@@ -67,21 +67,21 @@ class TissuePanel(QWidget):
             )
 
     def _draw_cells(self, canvas: Canvas) -> None:
-        for cell in self.cells:
-            canvas.box(canvas.at_pixel(cell.x0, cell.y0), canvas.at_pixel(cell.x1, cell.y1), AMBER)
+        for x0, y0, x1, y1 in (cell.bounds for cell in self.cells):
+            canvas.box(canvas.at_pixel(x0, y0), canvas.at_pixel(x1, y1), AMBER)
 
     def _toggle_cell(self, x_px: float, y_px: float) -> None:
-        hit = [cell for cell in self.cells if cell.x0 <= x_px <= cell.x1 and cell.y0 <= y_px <= cell.y1]
-        if hit:
+        click = Mark("point", ((x_px, y_px),))
+        if hit := [cell for cell in self.cells if compare_marks([click], [cell]).hits]:
             self.cells.remove(hit[-1])
         else:
             half = self._diameter.value() / 2 / self._pixel_size.value()
-            self.cells.append(Box(x_px - half, y_px - half, x_px + half, y_px + half))
+            self.cells.append(Mark.box((x_px - half, y_px - half, x_px + half, y_px + half)))
         self._show()
 
     def _load_cells(self) -> None:
         if path := self._window.ask.open_file("The image's cells", "Pascal VOC (*.xml)"):
-            self.cells = read_voc(path)
+            self.cells = list(read_voc(path).marks)
             self._show()
 
     def _use(self) -> None:

@@ -1,7 +1,6 @@
 """Every neuron of a stained section, with its shape and grey level (Štajduhar 2019, chapters 3 to 5)."""
 
 from autopatcher.histology.detection._detector import Detector, detect_neurons
-from autopatcher.histology.detection._diffusion import diffuse
 from autopatcher.histology.detection._fit import (
     LabelledImage,
     Score,
@@ -38,7 +37,6 @@ __all__ = [
     "TileResult",
     "check_pixel_size",
     "detect_neurons",
-    "diffuse",
     "fit_settings",
     "is_glass",
     "join_tiles",

@@ -35,7 +35,7 @@ class _QuarterTurns:
     def _turned(places: torch.Tensor) -> torch.Tensor:
         for axis, size in enumerate(places.shape[:2]):
             if size % _TURNS == 0:  # the image and the three maps have no direction
-                places = places.unflatten(axis, (-1, _TURNS)).roll(1, axis + 1).flatten(axis, axis + 1)
+                places = torch.unflatten(places, axis, (-1, _TURNS)).roll(1, axis + 1).flatten(axis, axis + 1)
         return places.rot90(1, (2, 3)) if places.ndim == 4 else places
 
     def tie_weights(self) -> None:
@@ -74,7 +74,7 @@ def train(
         with torch.autocast("cpu", enabled=half):
             maps = network(images).float()
         optimiser.zero_grad()
-        _loss(maps, wanted).backward()
+        _loss(maps, wanted).backward()  # type: ignore[no-untyped-call]
         turns.tie_gradients()
         done = (step + 1) / steps
         optimiser.param_groups[0]["lr"] = rate * min(

@@ -11,12 +11,11 @@ from autopatcher.io.labels._exchange import (
 from autopatcher.io.labels._files import read_labels
 from autopatcher.io.labels._marks import Corners, LabelSet, Mark
 from autopatcher.io.labels._native import NATIVE_SUFFIX, load_labels, save_labels
-from autopatcher.io.labels._voc import Box, find_voc, read_voc
+from autopatcher.io.labels._voc import find_voc, read_voc
 
 __all__ = [
     "NATIVE_SUFFIX",
     "Agreement",
-    "Box",
     "Corners",
     "LabelFormat",
     "LabelSet",

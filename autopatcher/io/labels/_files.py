@@ -10,7 +10,7 @@ from autopatcher.io.images import IMAGE_SUFFIXES, read_stack
 from autopatcher.io.labels._coco import is_coco, parse_coco
 from autopatcher.io.labels._marks import LabelSet
 from autopatcher.io.labels._native import FORMAT, NATIVE_SUFFIX, parse_native
-from autopatcher.io.labels._voc import entries, read_voc_labels
+from autopatcher.io.labels._voc import entries, read_voc
 from autopatcher.io.labels._yolo import CLASS_LISTS, read_yolo
 
 _IMAGE_FOLDERS = ("images", "jpegimages", "img", "imgs")
@@ -35,7 +35,7 @@ def read_labels(path: Path, size_px: tuple[int, int] | None = None) -> list[Labe
 def _read_file(path: Path, finder: "_ImageFinder", size_px: tuple[int, int] | None) -> list[LabelSet]:
     suffix = path.suffix.lower()
     if suffix == ".xml":
-        labels = read_voc_labels(path)
+        labels = read_voc(path)
         # Files are renamed in pairs, and the name inside then goes stale.
         found = finder.find(path, path.name) or finder.find(path, labels.image)
         return [replace(labels, image=found or labels.image or path.stem)]

@@ -4,7 +4,6 @@ import codecs
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
@@ -17,25 +16,10 @@ _CORNERS = ("xmin", "ymin", "xmax", "ymax")
 _DECLARED_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)")
 
 
-@dataclass(frozen=True)
-class Box:
-    """Corners in pixels, with x0 <= x1 and y0 <= y1."""
-
-    x0: float
-    y0: float
-    x1: float
-    y1: float
-    label: str = ""
-
-
-def read_voc(path: Path) -> list[Box]:
+def read_voc(path: Path) -> LabelSet:
     """The boxes in file order, with their numbers as written."""
-    return _boxes(_root(path), path)
-
-
-def read_voc_labels(path: Path) -> LabelSet:
     root = _root(path)
-    marks = tuple(Mark.box((box.x0, box.y0, box.x1, box.y1), box.label) for box in _boxes(root, path))
+    marks = tuple(_box(item, f"{path}, object {n}") for n, item in enumerate(root.findall("{*}object"), 1))
     size = None
     with suppress(ValueError, OverflowError):  # Many tools leave it out, or write 0.
         width, height = (
@@ -80,10 +64,6 @@ def _root(path: Path) -> Element:
     return root
 
 
-def _boxes(root: Element, path: Path) -> list[Box]:
-    return [_box(item, f"{path}, object {n}") for n, item in enumerate(root.findall("{*}object"), start=1)]
-
-
 def _decoded(path: Path) -> str:
     text = read_text(path)
     # Editors re-save as UTF-8 and leave the declaration, so that counts only for other bytes.
@@ -94,10 +74,8 @@ def _decoded(path: Path) -> str:
     return text
 
 
-def _box(item: Element, where: str) -> Box:
-    x0, y0, x1, y1 = (_coordinate(item, name, where) for name in _CORNERS)
-    label = item.findtext("{*}name", "").strip()
-    return Box(min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1), label)
+def _box(item: Element, where: str) -> Mark:
+    return Mark.box([_coordinate(item, name, where) for name in _CORNERS], item.findtext("{*}name", ""))
 
 
 def _coordinate(item: Element, name: str, where: str) -> float:

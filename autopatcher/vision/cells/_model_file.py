@@ -54,7 +54,7 @@ def read_tensors(path: Path, kind: str) -> tuple[dict[str, Tensor], dict[str, st
         raise InputError(f"{refusal}: it is damaged, or not in the safetensors format ({error}).") from error
     if not all(torch.isfinite(tensor.float()).all() for tensor in tensors.values()):
         raise InputError(f"{path} is damaged: some of its weights are not numbers.")
-    if "sha256" in notes and notes["sha256"] != _checksum(tensors):
+    if notes.get("sha256") != _checksum(tensors):
         raise InputError(f"{path} is damaged: its weights do not match their checksum.")
     return tensors, notes
 

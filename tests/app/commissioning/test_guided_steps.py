@@ -5,7 +5,8 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from autopatcher.app import Config, load_calibrations, load_config
+from autopatcher.app import Config, load_config
+from autopatcher.app._calibrations import load_calibrations
 from autopatcher.app._emulation import hardware_for
 from autopatcher.app._home import calibrations_path
 from autopatcher.app._simulation import Simulation

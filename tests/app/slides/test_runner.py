@@ -16,7 +16,8 @@ from autopatcher.app.slides import (
 )
 from autopatcher.app.slides._resume import TileStore
 from autopatcher.core import Cancelled, CancelToken
-from autopatcher.core.compute import ComputeError, ComputeSettings, connect
+from autopatcher.core.compute import ComputeError, ComputeSettings
+from autopatcher.core.compute._connect import connect
 from autopatcher.histology.detection import Box, detect_neurons, preset
 from autopatcher.io.slides import open_slide
 from tests.sections import crowded_section, photograph

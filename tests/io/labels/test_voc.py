@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from autopatcher.core import InputError
-from autopatcher.io.labels import Box, find_voc, read_voc
+from autopatcher.io.labels import Mark, find_voc, read_voc
 
 
 def voc(x0=1, y0=2, x1=30.5, y1=40, label="élő"):
@@ -21,9 +21,9 @@ def test_real_files_match_their_table(real_data):
             for row in csv.DictReader(file)
         ]
     found = [
-        (f"images/{image.name}", box.x0, box.y0, box.x1, box.y1)
+        (f"images/{image.name}", *box.bounds)
         for image in (folder / "images").glob("*.png")
-        for box in read_voc(find_voc(image))
+        for box in read_voc(find_voc(image)).marks
     ]
     assert found
     assert sorted(found) == sorted(expected)
@@ -36,15 +36,15 @@ def test_real_files_match_their_table(real_data):
 def test_encodings_give_the_same_boxes(tmp_path, declared, saved):
     path = tmp_path / "a.xml"
     path.write_bytes(f'\r\n<?xml version="1.0" encoding="{declared}"?>\r\n{voc()}'.encode(saved))
-    assert read_voc(path) == [Box(1, 2, 30.5, 40, "élő")]
+    assert read_voc(path).marks == (Mark.box((1, 2, 30.5, 40), "élő"),)
 
 
 @given(st.tuples(*[st.floats(-1e4, 1e4)] * 4))
 def test_a_box_drawn_from_any_corner_is_ordered(tmp_path_factory, corners):
     path = tmp_path_factory.getbasetemp() / "corners.xml"
     path.write_text(voc(*corners), encoding="utf-8")
-    (box,) = read_voc(path)
-    assert ([box.x0, box.x1], [box.y0, box.y1]) == (sorted(corners[::2]), sorted(corners[1::2]))
+    (box,) = read_voc(path).marks
+    assert tuple(map(list, zip(*box.points, strict=True))) == (sorted(corners[::2]), sorted(corners[1::2]))
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,10 @@ from safetensors.torch import load_file, save
 
 from autopatcher.core import InputError
 from autopatcher.vision.cells import load_detector
+from autopatcher.vision.cells._model_file import _checksum
 
 OURS = {"format": "autopatcher cell detector", "format_version": "1"}
+FOREIGN = {"weight": torch.ones(3)}
 
 
 def test_the_shipped_model_is_small_and_of_format_1(detector):
@@ -28,7 +30,7 @@ def with_nan(path):
         (lambda path: path.read_bytes()[:-1000], "damaged"),
         (lambda path: pickle.dumps({"weights": [1.0]}), "not in the safetensors format"),
         (lambda path: save({"weight": torch.ones(3)}), "something else"),
-        (lambda path: save({"weight": torch.ones(3)}, OURS), "do not fit"),
+        (lambda path: save(FOREIGN, OURS | {"sha256": _checksum(FOREIGN)}), "do not fit"),
         (lambda path: save(load_file(path), OURS | {"format_version": "2"}), "format version 2"),
         (with_nan, "not numbers"),
         (lambda path: path.read_bytes()[:-4096] + bytes(4096), "checksum"),

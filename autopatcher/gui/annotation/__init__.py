@@ -1,6 +1,0 @@
-"""The tool windows in which cells are labelled and the detector is trained."""
-
-from autopatcher.gui.annotation._tool import LabellingTool
-from autopatcher.gui.annotation._training import MODEL_KINDS, TrainingTool, use_model
-
-__all__ = ["MODEL_KINDS", "LabellingTool", "TrainingTool", "use_model"]

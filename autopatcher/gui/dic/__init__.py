@@ -1,7 +1,0 @@
-"""The windows for DIC reconstruction, phase and height."""
-
-from autopatcher.gui.dic._live_preview import LivePreview
-from autopatcher.gui.dic._phase_tool import PhaseTool
-from autopatcher.gui.dic._side_by_side import SideBySide
-
-__all__ = ["LivePreview", "PhaseTool", "SideBySide"]

@@ -1,6 +1,0 @@
-"""The histology workspace: a section in a viewer, and a panel for each step from pixels to layers."""
-
-from autopatcher.gui.histology._nucleoli_tool import NucleoliTool
-from autopatcher.gui.histology._tool import HistologyTool
-
-__all__ = ["HistologyTool", "NucleoliTool"]

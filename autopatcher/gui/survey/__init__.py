@@ -1,5 +1,0 @@
-"""The scan's map and the unattended queue."""
-
-from autopatcher.gui.survey._panel import SurveyPanel
-
-__all__ = ["SurveyPanel"]
