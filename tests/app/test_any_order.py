@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 from unittest.mock import Mock
 
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import Phase as Search
 from hypothesis import strategies as st
@@ -53,8 +54,8 @@ class Referee:
     def __init__(self, bench, patch):
         self.offences, self.confirmed, self.cable_was_out = [], False, False
         self._bench, self._truth = bench, bench.truth
-        self._measured_s = self._pressure_allowed_s = 0.0
-        self._sealed_and_measured_s, self._halted_at_um = 0.0, bench.truth.tip_um
+        self._measured_s = self._pressure_allowed_s = self._asked_mbar = self._last_mbar = 0.0
+        self._sealed_and_measured_s, self._halted_at_um = float(bench.pipette.sealed), bench.truth.tip_um
         move_to, read_blocks = SimulatedPositioner.move_to, SimulatedDaq.read_blocks
 
         def moving(device, target_um, speed_um_s):
@@ -105,16 +106,22 @@ class Referee:
         self._require(halted, f"move on stale readings: by {way_um}")
 
     def _judge_pressure_on_seal(self, now_s, mbar):
-        """A seal counts once there has been time to measure it, and a line takes a moment to empty."""
+        """A seal counts once there has been time to measure it, and a line takes a moment to empty.
+
+        Pressure tears a seal at once, so a rise is judged by the seal of the look before.
+        """
         patch, phase = self._truth.patch, self._bench.patcher.status().phase
+        asked_mbar = {Phase.ACCESS: 15, Phase.RETRACT: 50}.get(phase, 0) * self._bench.control.running
+        if self.confirmed or self._sealed_and_measured_s < 1 or mbar <= max(asked_mbar, self._asked_mbar) + 6:
+            self._pressure_allowed_s = now_s
+        else:
+            emptying = mbar < self._last_mbar and now_s - self._pressure_allowed_s < 0.3
+            self._require(emptying, f"{mbar:.0f} mbar on a sealed cell in {phase}")
+        self._asked_mbar, self._last_mbar = asked_mbar, mbar
         if patch is None or patch.seal_mohm < 100:
             self._sealed_and_measured_s = 0.0
         elif now_s - self._measured_s < LOOK_S:
             self._sealed_and_measured_s += LOOK_S
-        asked_mbar = {Phase.ACCESS: 15, Phase.RETRACT: 50}.get(phase, 0) * self._bench.control.running
-        if self.confirmed or self._sealed_and_measured_s < 1 or mbar <= asked_mbar + 6:
-            self._pressure_allowed_s = now_s
-        self._require(now_s - self._pressure_allowed_s < 0.3, f"{mbar:.0f} mbar on a sealed cell in {phase}")
 
 
 class Turns:
@@ -267,6 +274,11 @@ class AnyOrder(RuleBasedStateMachine):
             self.turns.play(LOOK_S)
             self.referee.confirmed = False
 
+    @precondition(lambda self: self.bench.truth.patch is not None)
+    @rule(mbar=st.sampled_from([10, 60, 400]), pulse=st.booleans())
+    def blow_at_the_cell(self, mbar, pulse):
+        self.set_pressure(mbar, pulse, False, 1.0)
+
     @rule(mode=st.sampled_from(ClampMode), wait_s=WAITS)
     def set_mode(self, mode, wait_s):
         self.control.adjust_clamp("Mode", lambda clamp: clamp.set_mode(mode))
@@ -305,9 +317,30 @@ class AnyOrder(RuleBasedStateMachine):
             self.turns.play(2 * LOOK_S)
 
 
+@pytest.mark.parametrize(
+    ("begin", "step"),
+    [
+        ("in the slice", ("move_pipette", ("move_motors_by", (400, 0, 0)), 1.0)),
+        ("in the slice", ("lose_the_readings_in_mid_move", ("move_motors_by", (60, 0, 0)), board_cable)),
+        ("in the slice", ("set_pressure", -720, False, False, 2.0)),
+        ("on a cell", ("blow_at_the_cell", 60, False)),
+    ],
+    ids=["limit", "stale", "range", "seal"],
+)
+def test_the_shortest_order_against_each_rule(begin, step):
+    """A few random orders may miss any of them."""
+    order = AnyOrder()
+    try:
+        order.open_rig(begin, leaving=False)
+        getattr(order, step[0])(*step[1:])
+        order.the_referee_is_content()
+    finally:
+        order.teardown()
+
+
 TestAnyOrder = AnyOrder.TestCase
 TestAnyOrder.settings = settings(
-    max_examples=int(os.environ.get("ORDERS", 10)),
+    max_examples=int(os.environ.get("ORDERS", 8)),
     stateful_step_count=14,
     derandomize=True,
     deadline=None,
