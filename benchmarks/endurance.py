@@ -270,7 +270,9 @@ class Day:
             return []
         growth = {name: max(row[name] for row in later) - first[name] for name in ALLOWED_GROWTH}
         print("Most growth after the first hour:", ", ".join(f"{n:+} {name}" for name, n in growth.items()))
-        return [f"{name} grew by {n}" for name, n in growth.items() if n > ALLOWED_GROWTH[name]]
+        worked = self.mischief.struck.total() and any(each.success for each in self._session.attempts())
+        idle = [] if worked else ["The day had no fault, or no whole cell"]
+        return idle + [f"{name} grew by {n}" for name, n in growth.items() if n > ALLOWED_GROWTH[name]]
 
 
 def main():

@@ -24,7 +24,7 @@ from autopatcher.app._microscope_control import MicroscopeControl
 from autopatcher.app._opening import open_workstation
 from autopatcher.app._paced_clock import PacedClock
 from autopatcher.app._pipette_control import PipetteControl
-from autopatcher.app._recovery import UnfinishedSession, unfinished_session
+from autopatcher.app._recovery import UnfinishedSession, missing_session, unfinished_session
 from autopatcher.app._signals import stop_on_signals
 from autopatcher.app._support import write_support_bundle
 from autopatcher.app._survey_control import SurveyControl
@@ -54,6 +54,7 @@ __all__ = [
     "load_config",
     "load_tissue_image",
     "load_user_config",
+    "missing_session",
     "open_workstation",
     "profile_names",
     "run_session",

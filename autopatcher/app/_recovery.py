@@ -44,8 +44,9 @@ class _PipetteState(Settings):
     sample_attempt: int | None
 
     def concerns(self) -> list[str]:
+        inside = self.in_tissue or self.holds_cell
         applies = {
-            "may still hold a cell" if self.holds_cell else "may still be in the slice": self.in_tissue,
+            "may still hold a cell" if self.holds_cell else "may still be in the slice": inside,
             f"holds the harvest of attempt {self.sample_attempt}": self.holds_sample,
             "holds detergent, and must be cleaned": self.condition is TipCondition.DETERGENT,
         }
@@ -88,15 +89,30 @@ class UnfinishedSession(Settings):
 
 def unfinished_session(config: Config) -> UnfinishedSession | None:
     """The last session on this kind of rig, if it did not end in good order and is not open elsewhere."""
-    if not (path := _path(config)).is_file():
+    if (unfinished := _read_note(config)) is None:
         return None
     try:
-        unfinished = validate_settings(UnfinishedSession, json.loads(read_text(path)), str(path))
         Session.open(unfinished.folder).close()
-    except (AutopatcherError, ValueError) as error:
+    except AutopatcherError as error:
         _log.warning("The last session cannot be resumed: %s", error)
         return None
     return unfinished
+
+
+def missing_session(config: Config) -> UnfinishedSession | None:
+    """Such a session whose folder is not there, as when its share is away. A new session forgets it."""
+    unfinished = _read_note(config)
+    return None if unfinished is None or unfinished.folder.is_dir() else unfinished
+
+
+def _read_note(config: Config) -> UnfinishedSession | None:
+    if not (path := _path(config)).is_file():
+        return None
+    try:
+        return validate_settings(UnfinishedSession, json.loads(read_text(path)), str(path))
+    except (AutopatcherError, ValueError) as error:
+        _log.warning("The note of the last session cannot be read: %s", error)
+        return None
 
 
 class RigMemory:

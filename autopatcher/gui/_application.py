@@ -17,6 +17,7 @@ from autopatcher.app import (
     TissueImage,
     UnfinishedSession,
     keeping_log,
+    missing_session,
     open_workstation,
     stop_on_signals,
     unfinished_session,
@@ -129,6 +130,10 @@ def _warm_up_once_shown(window: MainWindow, cancel: CancelToken) -> None:
 
 def _ask_to_resume(config: Config) -> tuple[UnfinishedSession | None, bool]:
     """The session to go on with, if any, and whether to retract."""
+    while (missing := missing_session(config)) and missing.concerns():
+        away = f"The last session did not end in good order, and its folder {missing.folder} is not there."
+        if _ask("\n\n".join([away, *missing.concerns()]), [_AGAIN], "Begin a new session") is None:
+            break
     if (unfinished := unfinished_session(config)) is None:
         return None, False
     news = f"The session {unfinished.folder.name} did not end in good order. Its diary is whole."

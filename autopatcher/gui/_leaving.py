@@ -10,7 +10,7 @@ _UNWRITTEN = "A recording is not saved. Free some space, then press Save again u
 
 
 def may_leave_pipettes(ask: Prompts, pipettes: Sequence[PipetteControl]) -> bool:
-    buried = [each for each in pipettes if each.pipette.motion.in_tissue()]
+    buried = [each for each in pipettes if each.pipette.motion.in_tissue() or each.pipette.holds_cell()]
     if buried:
         first = buried[0].pipette
         state = "holds a cell" if first.holds_cell() else "is in the slice"

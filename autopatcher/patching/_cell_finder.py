@@ -81,7 +81,9 @@ class CellMemory:
         ]
         if (found := _same_cell(places, expected, now_s - known_s)) is None:
             return None
-        self._creep[target.seen_s] = (vector(found) - target.position_um, now_s)
+        # One that is further off may be a neighbour, which must not mislead the search for the others.
+        if math.dist(found, expected) <= _SAME_CELL_UM:
+            self._creep[target.seen_s] = (vector(found) - target.position_um, now_s)
         return replace(target, position_um=found, seen_s=None)
 
 

@@ -1,5 +1,6 @@
 """What the session's disk refuses is copied to another, while it goes on waiting for its own."""
 
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +16,8 @@ class Rescue:
         self.copied_to: Path | None = None
         """The folder that took the latest copy."""
         self._log, self._desk = log, desk
-        self._entries_name = f"unwritten-entries-pipette-{pipette_index + 1}.txt"
+        # A resumed session has the same spare folder, and must not replace an earlier copy.
+        self._entries_name = f"unwritten-entries-pipette-{pipette_index + 1}-{uuid.uuid4().hex[:8]}.txt"
 
     @property
     def needed(self) -> bool:

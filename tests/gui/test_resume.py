@@ -53,3 +53,18 @@ def test_the_next_start_offers_to_resume_and_to_retract(private_home, monkeypatc
     assert list(seen.values()) == [(True, True), (True, False), (False, False)]
     with Session.open(words.folder) as session:
         assert [attempt.outcome for attempt in session.attempts()] == ["interrupted"]
+
+
+def test_a_session_whose_disk_is_away_is_asked_about_and_found_on_another_try(private_home, monkeypatch):
+    words = kill(private_home, Phase.APPROACH, after_s=4, delay_s=0)
+    away, asked = words.folder.rename(private_home / "away"), []
+
+    def answer(question, choices, _):
+        asked.append(question)
+        if away.exists():
+            away.rename(words.folder)
+        return choices[0]
+
+    monkeypatch.setattr(_application, "_ask", answer)
+    assert _application._ask_to_resume(words.config)[0].folder == words.folder
+    assert "is not there" in asked[0] and "Pipette 1 may still be in the slice" in asked[0]
