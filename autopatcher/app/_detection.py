@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 
+from autopatcher.app._heap import release_freed_memory
 from autopatcher.app._remote_detection import RemoteSettings, find_boxes_remotely
 from autopatcher.core import AutopatcherError, CancelToken, InputError, WallClock
 from autopatcher.io.images import ImageStack
@@ -50,6 +51,7 @@ class CellDetection:
                     self._say(f"Cells are detected at {remote.address} again.")
         if boxes is None:
             boxes = detector.find_boxes(prepared.pixels, prepared.all_views, cancel)
+        release_freed_memory()
         return merge_boxes(boxes, prepared, stack.z_step_um, self.settings)
 
     def _model(self) -> tuple[Detector, bytes]:
