@@ -1,51 +1,27 @@
 """A fast clock for an emulated rig, on which a loaded machine makes a test longer and no different."""
 
-import math
-import threading
-import time
-
+from autopatcher.app import PacedClock
 from autopatcher.core import WallClock
 from autopatcher.drivers.nidaq._inputs import InputStream
 from autopatcher.rig import Pipette, Rig
 
 _LEAD_S = 0.04
-_CREEP = 0.05
 
 
-class LockstepClock(WallClock):
-    """Runs at its speed, but barely past the last turn of the loops that it `waits_for`.
+class LockstepClock(PacedClock):
+    """Waits only for the loops that it `waits_for`, such as the pressure regulator."""
 
-    The pressure regulator overshoots if time runs on while its threads wait for a core.
-    """
-
-    def __init__(self):
-        super().__init__()
-        self._lock, self._turns_s = threading.RLock(), {}
-        self._now_s, self._read_s = 0.0, time.perf_counter()
+    every = WallClock.every
 
     def waits_for(self, step):
         """Wrap the function that a loop calls on each turn."""
 
         def turn(*arguments):
             step(*arguments)
-            self._turns_s = {**self._turns_s, step: self.now()}
+            with self._lock:
+                self._limits_s[step] = self.now() + _LEAD_S
 
         return turn
-
-    def now(self):
-        with self._lock:
-            before_s, self._read_s = self._read_s, time.perf_counter()
-            passed_s = self._read_s - before_s
-            room_s = min(self._turns_s.values(), default=math.inf) + _LEAD_S - self._now_s
-            self._now_s += max(min(passed_s * self.speed, room_s), passed_s * _CREEP)
-            return self._now_s
-
-    def sleep(self, seconds, cancel=None):
-        end_s = self.now() + seconds
-        while (left_s := end_s - self.now()) > 0:
-            super().sleep(left_s, cancel)
-        if cancel is not None:
-            cancel.check()
 
 
 def with_patient_drivers(config):

@@ -1,13 +1,13 @@
 """A three-level U-Net of 65,000 weights that marks the centres of cells. Importing this loads torch."""
 
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 import torch
 from torch import nn
 
 from autopatcher.core import Image
+from autopatcher.core.networks import frozen
 from autopatcher.histology.detection._section import Box
 
 UNIT_RADIUS_UM = 4.0
@@ -45,15 +45,6 @@ def build(weights: Mapping[str, Image] | None) -> CentreNetwork:
     return network.to(memory_format=torch.channels_last)
 
 
-def _for_inference(weights: Mapping[str, Image]) -> CentreNetwork:
-    network = build(weights).eval()
-    for layer in list(network.modules()):
-        if isinstance(layer, nn.Sequential) and isinstance(layer[1], nn.BatchNorm2d):
-            convolution = cast(nn.Conv2d, layer[0])
-            layer[0], layer[1] = nn.utils.fuse_conv_bn_eval(convolution, layer[1]), nn.Identity()
-    return network
-
-
 def _view(network: CentreNetwork, image: torch.Tensor, mirrored: bool) -> torch.Tensor:
     maps: torch.Tensor = network(
         (image.flip(3) if mirrored else image).contiguous(memory_format=torch.channels_last)
@@ -66,7 +57,7 @@ def centre_maps(contrast: Image, weights: Mapping[str, Image], views: int) -> tu
 
     The second is the mirror image. The work is done in blocks, which stay in the processor's cache.
     """
-    network = _for_inference(weights)
+    network = frozen(build(weights))
     height, width = contrast.shape
     image = np.pad(contrast, ((0, -height % 8), (0, -width % 8)))
     whole = Box(0, 0, *image.shape[::-1])

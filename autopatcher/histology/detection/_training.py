@@ -7,6 +7,7 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from autopatcher.core import Image
+from autopatcher.core.networks import fast_precision
 from autopatcher.histology.detection._examples import Lesson
 from autopatcher.histology.detection._network import CentreNetwork, build
 
@@ -64,14 +65,12 @@ def train(
     turns, rate = _QuarterTurns(network), _FIRST_RATE if start is None else _FURTHER_RATE
     turns.tie_weights()
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
-    # Half precision is faster only where the processor has it.
-    half = bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
     for step in range(steps):
         examples = [lessons[index].example(random) for index in random.integers(len(lessons), size=_BATCH)]
         images, wanted = (
             torch.from_numpy(np.stack(part)).permute(0, 3, 1, 2) for part in zip(*examples, strict=True)
         )
-        with torch.autocast("cpu", enabled=half):
+        with fast_precision(images.device):
             maps = network(images).float()
         optimiser.zero_grad()
         _loss(maps, wanted).backward()  # type: ignore[no-untyped-call]

@@ -68,7 +68,8 @@ class Detector:
 
 def load_detector(path: Path | str | None = None, device: Device = "auto") -> Detector:
     """Load a model file; with no path, or an empty one, the shipped model. Refuses any other file by name."""
-    from autopatcher.vision.cells._inference import choose_device, frozen
+    from autopatcher.core.networks import frozen
+    from autopatcher.vision.cells._inference import choose_device
     from autopatcher.vision.cells._model_file import read_network
 
     file = Path(path).expanduser() if path else bundled_path("resources", "models", "cells.safetensors")

@@ -68,7 +68,8 @@ def fine_tune(
     Cancelling saves a checkpoint and raises `Cancelled`. With `resume`, the same call goes on from the
     checkpoint, if there is one. The scores are taken at `threshold`, by default the detector's.
     """
-    from autopatcher.vision.cells._inference import choose_device, frozen
+    from autopatcher.core.networks import frozen
+    from autopatcher.vision.cells._inference import choose_device
     from autopatcher.vision.cells._model_file import learnt_stacks, read_network, write_network
     from autopatcher.vision.cells._trainer import Trainer
 

@@ -1,7 +1,5 @@
 """Running the network on prepared planes."""
 
-import copy
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from autopatcher.core import Image, InputError
+from autopatcher.core.networks import fast_precision
 from autopatcher.vision.cells._layout import HEIGHT, SCORE, STRIDE_PX, WIDTH, X, Y
 from autopatcher.vision.cells._network import CellNetwork
 from autopatcher.vision.cells._settings import Device
@@ -26,28 +25,6 @@ def choose_device(device: Device) -> torch.device:
     if device == "cuda" and not has_gpu:
         raise InputError("device is 'cuda', but PyTorch finds no CUDA GPU on this computer. Choose 'cpu'.")
     return torch.device("cuda" if has_gpu else "cpu")
-
-
-def fast_precision(device: torch.device) -> torch.autocast:
-    """Compute in bfloat16 where the hardware has it; elsewhere that would be slower than float32."""
-    if device.type == "cuda":
-        native = torch.cuda.is_bf16_supported(including_emulation=False)
-    else:
-        # Older releases of torch cannot tell.
-        capabilities: dict[str, bool] = getattr(torch.cpu, "get_capabilities", dict)()
-        native = any(map(capabilities.get, ("avx512_bf16", "amx_bf16")))
-    return torch.autocast(device.type, torch.bfloat16, enabled=native)
-
-
-def frozen(network: CellNetwork) -> CellNetwork:
-    """A faster copy that cannot be trained: each batch norm is folded into the convolution before it."""
-    folded = copy.deepcopy(network).eval()
-    for parent in list(folded.modules()):
-        for (first, convolution), (second, norm) in itertools.pairwise(list(parent.named_children())):
-            if isinstance(convolution, nn.Conv2d) and isinstance(norm, nn.BatchNorm2d):
-                setattr(parent, first, nn.utils.fuse_conv_bn_eval(convolution, norm))
-                setattr(parent, second, nn.Identity())
-    return folded.to(memory_format=torch.channels_last)
 
 
 @torch.inference_mode()

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
+from autopatcher.core.networks import fast_precision
 from autopatcher.vision.cells._crops import CROP_PX, LabelledPlane
-from autopatcher.vision.cells._inference import fast_precision
 from autopatcher.vision.cells._layout import (
     CENTRE,
     COLUMNS,
