@@ -29,7 +29,7 @@ from autopatcher.vision.pipette import TipDetection, TipHint, find_tip
 _COARSE_STEP_UM, _COARSE_SPAN_UM = 6.0, 42.0
 _FINE_RADIUS_UM = 15.0
 _MAX_LOOKS = 30
-_SURE = 0.8
+_SURE, _RETRIES = 0.8, 2
 
 
 class TipSettings(Settings):
@@ -72,6 +72,9 @@ class _Look:
             return None
         return self.to_stage(seen.x_px, seen.y_px, seen.plane)
 
+    def confidence(self) -> float:
+        return self.detection.confidence if self.detection.found else 0.0
+
     def lead_um(self) -> Point | None:
         """Where to look next."""
         return self.tip_um() or (self.detection.look_at and self.to_stage(*self.detection.look_at))
@@ -98,12 +101,17 @@ class TipFinder:
         """The tip, which is expected within `radius_um` of a place. Raises `NotSeenError` otherwise."""
         settings = self._settings
         look = self._look(vector(near_um), settings.span_um, settings.step_um, radius_um)
-        sure = look.detection.found and look.detection.confidence >= _SURE
-        if not sure and (lead_um := look.lead_um()) is not None:
+        for _ in range(_RETRIES):
+            if look.confidence() >= _SURE or (lead_um := look.lead_um()) is None:
+                break
             # Near or beyond the stack's end. Sideways it stays bound to where it was expected.
             retry_um = vector((near_um[0], near_um[1], lead_um[2]))
             again = self._look(retry_um, 1.5 * settings.span_um, settings.step_um, radius_um)
-            look = max(again, look, key=lambda each: each.detection.confidence * each.detection.found)
+            if look.detection.found and again.detection.found:
+                look = max(again, look, key=_Look.confidence)
+                break
+            # A blurred shank at a stack's end can pass for the tip, until the focus goes further.
+            look = again
         if (tip_um := look.tip_um()) is None:
             raise NotSeenError(f"The tip was not found. {look.detection.reason}")
         if look.detection.confidence < settings.min_confidence:

@@ -1,5 +1,7 @@
 """Calibration and the tip update from the simulator's pictures, judged by its ground truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,11 +10,13 @@ from autopatcher.rig import (
     ImplausibleTipError,
     NotSeenError,
     SafetyError,
+    _tip_sight,
     calibrate_camera,
     calibrate_pipette,
     find_surface,
     update_tip_by_sight,
 )
+from autopatcher.rig._tip_sight import TipFinder
 from tests.bench import SHARP_CAMERA
 
 
@@ -89,6 +93,22 @@ def test_a_new_tip_is_searched_for_out_of_view_and_focus(bench, offset_um):
     update = update_tip_by_sight(bench.rig, bench.pipette, bench.cancel)
     assert update.correction_um == pytest.approx(length(offset_um), abs=3)
     assert tip_error_um(bench) < 1.5 and bench.truth.axes.motor_um == motors_um
+
+
+def test_a_doubtful_tip_at_the_end_of_a_stack_is_looked_for_further(bench, monkeypatch):
+    """The blurred shank passes for the tip once, as it can when the tip lies beyond the stack."""
+    find_tip, looks = _tip_sight.find_tip, []
+
+    def deceived(pixels, *arguments, **options):
+        looks.append(find_tip(pixels, *arguments, **options))
+        if len(looks) > 1:
+            return looks[-1]
+        return replace(looks[0], miss=None, x_px=260.0, y_px=195.0, plane=1.3, confidence=0.55)
+
+    monkeypatch.setattr(_tip_sight, "find_tip", deceived)
+    finder = TipFinder(bench.rig.microscope, bench.rig.settings.tip, bench.cancel, bench.motion.axis)
+    sight = finder.sight(bench.truth.tip_um + vector((0, 0, 27)))
+    assert not looks[1].found and length(bench.truth.tip_um - sight.tip_um) < 1.5
 
 
 def test_an_implausible_or_unseen_tip_changes_nothing(bench, monkeypatch):
