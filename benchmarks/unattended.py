@@ -20,6 +20,7 @@ from autopatcher.app._unattended import detected_targets, get_ready
 from autopatcher.core import CancelToken, VirtualClock, point
 from autopatcher.patching import CellTrack, OperatorNeeded, Phase, run_queue
 from autopatcher.patching._outcome import PhaseEnd
+from autopatcher.sim._patch import Patch
 from autopatcher.vision.cells import DetectedCell
 
 ATTEMPTS_PER_SLICE = 20
@@ -49,7 +50,7 @@ class Truth:
     def __init__(self, station):
         self.station, self.world = station, station.simulation.world
         self.chosen = self.touched = None
-        self.approached = False
+        self.approached, self.seal_chance = False, None
         self._sightings = []
 
     def remember_sightings(self, find):
@@ -67,7 +68,7 @@ class Truth:
             place_um += self.world.slice.drift_um - drift_um
         cell, centre_um = self.nearest(place_um)
         self.chosen = cell.index if math.dist(centre_um, place_um) < 10 else -1
-        self.touched, self.approached = None, False
+        self.touched, self.approached, self.seal_chance = None, False, None
 
     def nearest(self, place_um):
         living = self.world.slice
@@ -86,6 +87,15 @@ class Truth:
             return run_phase(phase, attempt, settings)
 
         return watched
+
+    def watch_the_dice(self, make_patch):
+        def made(*arguments, **options):
+            patch = make_patch(*arguments, **options)
+            if self.seal_chance is None:
+                self.seal_chance = patch.seal_chance
+            return patch
+
+        return made
 
     def find(self, stack, cancel):
         living, view = self.world.slice, self.station.rig.microscope.view(stack.origin_um)
@@ -128,6 +138,7 @@ def run_slice(row, seed, attempts, optics, verbose):
         truth, patcher, simulation = Truth(station), station.patchers[0], station.simulation
         patch = lambda *what: opened.enter_context(mock.patch(*what))  # noqa: E731
         patch("autopatcher.patching._patcher.run_phase", truth.watch(_patcher.run_phase, row.clicks))
+        patch("autopatcher.sim._station.Patch", truth.watch_the_dice(Patch))
         station.cells.find = truth.remember_sightings(truth.find if row.told else station.cells.find)
         if row.told:
             patch("autopatcher.patching.phases._position.Follower", truth.follower)
@@ -162,6 +173,7 @@ def run_slice(row, seed, attempts, optics, verbose):
                 approached=int(truth.approached),
                 touched=int(truth.touched is not None and truth.touched == truth.chosen),
                 sealed=int(record.seal_mohm is not None),
+                seal_chance=truth.seal_chance or 0.0,
                 whole=int(record.outcome == "whole_cell"),
                 good=int(record.outcome == "whole_cell" and (record.access_mohm or math.inf) < 30),
                 broken=int(truth.world.stations[0].glass.broken),
@@ -186,6 +198,7 @@ def describe(name, counts, cpu_s):
     if ROWS[name].clicks:
         return f"{name:12} {', '.join(parts[:2])}"
     parts += [
+        f"mean chance of a seal {counts['seal_chance'] / counts['attempts']:.3f}",
         f"{3600 * counts['attempts'] / counts['seconds']:.1f} attempts an hour",
         f"{3600 * counts['approached'] / counts['seconds']:.1f} approaches an hour",
         f"tips broken {counts['broken']}",
@@ -200,7 +213,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--attempts", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=ROWS, default=list(ROWS))
-    parser.add_argument("--first-seed", type=int, default=9101, help="Lower seeds were used for tuning")
+    parser.add_argument("--first-seed", type=int, default=9106, help="Lower seeds were used for tuning")
     parser.add_argument("--full-camera", action="store_true", help="1388 × 1040, not binned 2 × 2")
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()

@@ -17,6 +17,7 @@ from autopatcher.rig import (
     Sighting,
     TipCondition,
     TubePositions,
+    locate_places,
 )
 
 _Result = TypeVar("_Result")
@@ -115,6 +116,7 @@ class HandControl(Control):
 
     def teach_cleaner(self, positions: CleanerPositions) -> Future[None]:
         def job(_: CancelToken) -> None:
+            self._check_places(positions)
             self.pipette.cleaner = positions
             self._station.keep_calibrations(f"The cleaner of {self.pipette.name} was taught")
 
@@ -122,10 +124,16 @@ class HandControl(Control):
 
     def teach_tube(self, positions: TubePositions) -> Future[None]:
         def job(_: CancelToken) -> None:
+            self._check_places(positions)
             self.pipette.tube = positions
             self._station.keep_calibrations(f"The tube of {self.pipette.name} was taught")
 
         return self.by_hand("Teaching the tube", job)
+
+    def _check_places(self, positions: CleanerPositions | TubePositions) -> None:
+        """They are checked again before each trip, when the pipette is sure to be calibrated."""
+        if calibration := self.pipette.motion.calibration:
+            locate_places(positions, calibration, self._station.rig.chamber)
 
     def change_pipette(self, fit: Callable[[CancelToken], None] | None = None) -> Future[None]:
         """`fit` does the operator's handwork first, where the rig is emulated."""

@@ -51,6 +51,7 @@ class Attempt:
     """Set by the operator to end the whole-cell phase."""
     resumed: bool = False
     """The current phase was entered by the operator, so the tip may be anywhere."""
+    broke_off: bool = False
     outcome: Outcome | None = None
     reason: str = ""
     entered_tissue: bool = False
@@ -61,6 +62,8 @@ class Attempt:
     sealing_began: bool = False
     obstacles: int = 0
     dodges: int = 0
+    goes_under: bool = False
+    """Something lies over the cell, so the path ends low, on its near side."""
     home_um: Vector | None = None
     """Where the tip was when a trip out of the chamber began."""
     path_um: tuple[Vector, ...] = ()
@@ -92,6 +95,10 @@ class Attempt:
     def record(self, **fields: Unpack[AttemptFields]) -> None:
         if self.id is not None:
             self.log.write(partial(self.log.session.update_attempt, self.id, **fields))
+
+    def count_obstacle(self) -> None:
+        self.obstacles += 1
+        self.record(obstacles=self.obstacles)
 
     def conclude(self, outcome: Outcome, reason: str) -> None:
         self.outcome, self.reason = outcome, reason

@@ -55,6 +55,8 @@ class PatchStatus:
     track: CellTrack | None = None
     prepares: bool = False
     """The phase is the cleaning that `start` does first. Once it is resumed to its end, start again."""
+    broke_off: bool = False
+    """The latest phase was ended by a stop, a pause or a fault."""
 
 
 class Patcher:
@@ -97,6 +99,7 @@ class Patcher:
             reason=attempt.reason if attempt else "",
             track=attempt.follower.track if attempt and attempt.follower and phase else None,
             prepares=bool(attempt and phase and attempt.prepares),
+            broke_off=bool(attempt and attempt.broke_off),
         )
 
     def check_target(self, target: Target) -> tuple[Point, Point]:
@@ -227,7 +230,7 @@ class Patcher:
         return self._close(attempt, Outcome.STOPPED, "ended by the operator")
 
     def _run_phase(self, attempt: Attempt, phase: Phase) -> PhaseEnd:
-        self._phase, attempt.activity = phase, ""
+        self._phase, attempt.activity, attempt.broke_off = phase, "", False
         # A cell that is being recorded or left needs no diary; going for a new one does.
         if self.log.fault is not None and phase in (Phase.BATH, Phase.APPROACH, Phase.HUNT):
             raise self.log.fault
@@ -244,6 +247,7 @@ class Patcher:
             # The diary may be slow, so the pressure goes first.
             with suppress(AutopatcherError):
                 self.pipette.make_pressure_safe()
+            attempt.broke_off = True
             end = PhaseEnd(None, str(error) or type(error).__name__)
             raise
         finally:

@@ -10,7 +10,7 @@ from autopatcher.rig._monitor import Measurement, PulseMonitor, Trace
 from autopatcher.rig._motion import SafeMotion
 from autopatcher.rig._pipette import Pipette, PipetteDevices, PipetteSettings, PipetteStatus, TipCondition
 from autopatcher.rig._pipette_calibration import CalibrationStep, calibrate_pipette
-from autopatcher.rig._places import CleanerPositions, TubePositions
+from autopatcher.rig._places import CleanerPositions, TubePositions, locate_places
 from autopatcher.rig._pressure import PressureRegulator, PressureSettings
 from autopatcher.rig._rig import Rig, RigDevices, RigSettings
 from autopatcher.rig._sightings import CalibrationFit, Sighting, fit_pipette_calibration
@@ -61,6 +61,7 @@ __all__ = [
     "calibrate_pipette",
     "find_surface",
     "fit_pipette_calibration",
+    "locate_places",
     "require_within",
     "travel",
     "update_tip_by_sight",

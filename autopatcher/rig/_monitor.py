@@ -131,7 +131,7 @@ class PulseMonitor:
         if latest is None or now - latest.time_s > max_age_s:
             return "no samples arrive from the acquisition board"
         if latest.fit is None:
-            return "the amplifier is in current clamp, so there is no resistance to steer by"
+            return "no resistance is measured in current clamp"
         if latest.fit.status is PulseStatus.CLIPPED:
             return "the amplifier's current signal is clipped: lower the gain or zero the offset"
         return "no test pulse shows on the amplifier's voltage monitor: is its program running?"

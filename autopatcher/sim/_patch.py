@@ -37,8 +37,8 @@ class Patch:
         """None until the patch ruptures."""
         self.torn = False
         self._rng = rng
-        chance = 0.95 * min(cell.health / 0.6, 1.0) * (0.45 + 0.55 * aim) * cleanliness
-        sealable = rng.random() < chance
+        self.seal_chance = 0.95 * min(cell.health / 0.6, 1.0) * (0.45 + 0.55 * aim) * cleanliness
+        sealable = rng.random() < self.seal_chance
         self.best_seal_mohm = (
             rng.uniform(1300, 5000) if sealable else 15 * math.exp(rng.uniform(0, 3.6) * cleanliness)
         )

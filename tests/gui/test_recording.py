@@ -58,8 +58,14 @@ def test_teaching_the_tube(operator):
     window.pipette.move_by((0, 0, 50)).result()
     operator.press("Take tube", within=panel)
     operator.press("Save positions", within=panel)
+    operator.wait_for_notice("The tube position is in the slice's chamber")
+    assert pipette.tube is None
+    for name, rise_um in (("tube", 500), ("clear", 600)):
+        window.pipette.move_by((0, 0, rise_um)).result()
+        operator.press(f"Take {name}", within=panel)
+    operator.press("Save positions", within=panel)
     operator.wait_for_notice("tube is taught")
-    assert window.station.calibrations.tubes[pipette.name].tube_um[2] > pipette.tube.clear_um[2] + 40
+    assert window.station.calibrations.tubes[pipette.name].tube_um[2] < pipette.tube.clear_um[2] - 500
 
 
 def test_closing_asks_about_a_recording_that_is_only_in_memory(window):

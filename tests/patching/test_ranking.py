@@ -8,7 +8,7 @@ from autopatcher.patching import Candidate, Target
 from autopatcher.patching.survey._ranking import RankingSettings, rank_cells
 
 
-def cell(x, y, depth=40.0, score=0.9, radius=9.0):
+def cell(x, y, depth=50.0, score=0.9, radius=9.0):
     return Candidate(Target((x, y, -depth), "detector", radius), score, depth)
 
 
@@ -27,7 +27,7 @@ def queue(cells, spent=(), **settings):
 
 def test_score_depth_and_size_each_count():
     best = cell(0, 0)
-    for worse in (cell(0, 100, score=0.6), cell(0, 100, depth=60), cell(0, 100, radius=6)):
+    for worse in (cell(0, 100, score=0.6), cell(0, 100, depth=30), cell(0, 100, radius=6)):
         assert queue([worse, best]) == [best, worse]
 
 

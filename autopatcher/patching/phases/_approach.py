@@ -1,10 +1,11 @@
 """Down the pipette's axis to just above the cell, steering after it as it gives way."""
 
+import math
 from collections.abc import Callable
 
 from pydantic import Field
 
-from autopatcher.core import Settings, Vector, length, never, off_axis, ranged, vector
+from autopatcher.core import Point, Settings, Vector, length, never, off_axis, ranged, vector
 from autopatcher.ephys import ContactDetector
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._follower import Follower
@@ -14,6 +15,8 @@ from autopatcher.rig import Rig
 _ON_PATH_UM = 1.0
 _TOUCH_SLACK_UM = 4.0
 _OVER_MEMBRANE_UM = 4.0
+_LOW_SIDE, _LOW_OVER_MEMBRANE_UM = 0.5, 2.5
+"""The low path ends half a radius short of the centre, and this far above the membrane there."""
 _FINAL_CHECKS = 3
 
 
@@ -26,6 +29,12 @@ class ApproachSettings(Settings):
     lead_um: float = ranged(
         4.0, 0, 15, "Without tracking, aim this far ahead, as the pipette pushes the cell"
     )
+    near_side: float = ranged(
+        0.25,
+        0,
+        0.6,
+        "With tracking, aim short of the centre by this share of the radius: the tip faces forwards",
+    )
     obstacle_rise_mohm: float = ranged(0.4, 0.1, 20, "A rise of this much is an obstacle")
     obstacle_window_s: float = ranged(4.0, 1, 60, "The time within which it must rise")
     follow_with_microscope: bool = Field(True, description="Centre and focus on the cell before the approach")
@@ -35,12 +44,9 @@ class ApproachSettings(Settings):
     looks_per_depth_check: int = ranged(4, 1, 100, "Every so many looks are a focus stack")
 
 
-def plan_path(
-    rig: Rig, axis: Vector, target: Target, settings: ApproachSettings, *, tracked: bool = False
-) -> tuple[Vector, Vector]:
+def plan_path(rig: Rig, axis: Vector, target: Target, settings: ApproachSettings) -> tuple[Vector, Vector]:
     """Where the pipette's line starts, clear of the slice, and where it ends above the cell's membrane."""
-    above_um = max(settings.above_cell_um, target.radius_um + _OVER_MEMBRANE_UM)
-    end = vector(target.position_um) + (0 if tracked else settings.lead_um) * axis + (0, 0, above_um)
+    end = _above(target.position_um, target.radius_um, settings) + settings.lead_um * axis
     return rig.chamber.way_out(end, axis), end
 
 
@@ -48,12 +54,24 @@ def replan(attempt: Attempt, settings: ApproachSettings) -> tuple[Vector, Vector
     """The path to where the cell was last seen."""
     assert attempt.target is not None
     track = attempt.follower.track if attempt.follower else None
-    target = Target(track.position_um, radius_um=track.radius_um) if track else attempt.target
-    axis = attempt.pipette.motion.axis
-    attempt.path_um = path = plan_path(
-        attempt.rig, axis, target, settings, tracked=track is not None and not track.lost
-    )
+    cell, axis = track or attempt.target, attempt.pipette.motion.axis
+    nearer_um = -cell.radius_um * vector((axis[0], axis[1], 0)) / length(axis[:2])
+    if attempt.goes_under:
+        height_um = math.sqrt(1 - _LOW_SIDE**2) * cell.radius_um + _LOW_OVER_MEMBRANE_UM
+        end = cell.position_um + _LOW_SIDE * nearer_um + (0, 0, height_um)
+    else:
+        end = _above(cell.position_um, cell.radius_um, settings)
+    if track is None or track.lost:
+        # The part of the push that was seen is no longer to come.
+        end += max(settings.lead_um - (track.displacement_um if track else 0.0), 0.0) * axis
+    elif not attempt.goes_under:
+        end += settings.near_side * nearer_um
+    attempt.path_um = path = attempt.rig.chamber.way_out(end, axis), end
     return path
+
+
+def _above(centre_um: Point, radius_um: float, settings: ApproachSettings) -> Vector:
+    return vector(centre_um) + vector((0, 0, max(settings.above_cell_um, radius_um + _OVER_MEMBRANE_UM)))
 
 
 def obstacle_detector(attempt: Attempt, settings: ApproachSettings) -> ContactDetector:
@@ -84,7 +102,7 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
 
     assert attempt.target is not None
     if attempt.follower is not None:
-        _observe(attempt, attempt.follower, with_depth=True)
+        observe(attempt, attempt.follower, with_depth=True)
     to_cell_um = length(attempt.target_um - motion.tip_um())
     if (
         to_cell_um
@@ -93,8 +111,7 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
         # Back off, so that the hunt makes the contact gently and at low pressure.
         motion.withdraw(_TOUCH_SLACK_UM, settings.speed_um_s, attempt.cancel)
         return PhaseEnd(Phase.HUNT, f"the resistance rose {to_cell_um:.0f} µm from the cell's centre")
-    attempt.obstacles += 1
-    attempt.record(obstacles=attempt.obstacles)
+    attempt.count_obstacle()
     return PhaseEnd(Phase.AVOID, f"an obstacle {to_cell_um:.0f} µm from the cell")
 
 
@@ -114,18 +131,18 @@ def _advance(attempt: Attempt, settings: ApproachSettings, met_something: Callab
         return False
     looks = 0
     if attempt.resumed:
-        _observe(attempt, follower, with_depth=True)
+        observe(attempt, follower, with_depth=True)
     while (along_um := float(to_go() @ motion.axis)) > settings.look_every_um:
         # Sideways it closes in gradually: a pipette that is dragged across tissue tears it.
         step_um = to_go() * settings.look_every_um / along_um
         if not go(step_um):
             return False
         looks += 1
-        _observe(attempt, follower, with_depth=looks % settings.looks_per_depth_check == 0)
+        observe(attempt, follower, with_depth=looks % settings.looks_per_depth_check == 0)
     for _ in range(_FINAL_CHECKS):
         if not go(to_go()):
             return False
-        _observe(attempt, follower, with_depth=True)
+        observe(attempt, follower, with_depth=True)
         if length(to_go()) < _ON_PATH_UM:
             break
     return go(to_go())
@@ -141,11 +158,11 @@ def move_watching(
         if not attempt.move(offset_um / steps, settings.speed_um_s, until):
             return False
         if follower is not None and length(attempt.path_um[1] - motion.tip_um()) < settings.track_within_um:
-            _observe(attempt, follower, with_depth=step % settings.looks_per_depth_check == 0)
+            observe(attempt, follower, with_depth=step % settings.looks_per_depth_check == 0)
     return True
 
 
-def _observe(attempt: Attempt, follower: Follower, *, with_depth: bool) -> None:
+def observe(attempt: Attempt, follower: Follower, *, with_depth: bool) -> None:
     was_lost = follower.track.lost
     if not with_depth:
         follower.look(attempt.cancel)

@@ -7,7 +7,7 @@ from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Phase, PhaseEnd
 from autopatcher.patching.phases._bath import BathCheckSettings, measure_open_tip, require_sound_tip
 from autopatcher.patching.phases._trip import apply, come_home, dip, go, rise, set_out
-from autopatcher.rig import SafetyError, TipCondition
+from autopatcher.rig import SafetyError, TipCondition, locate_places
 
 
 class CleanSettings(Settings):
@@ -32,10 +32,8 @@ def clean(attempt: Attempt, settings: CleanSettings, bath: BathCheckSettings) ->
         raise SafetyError("The cleaner's positions are not taught")
     if motion.in_tissue():
         return PhaseEnd(Phase.RETRACT, "the tip must leave the slice first")
-    calibration, taught = motion.require_calibration(), pipette.cleaner
-    clear, detergent, rinse = map(
-        calibration.to_stage, (taught.clear_um, taught.detergent_um, taught.rinse_um)
-    )
+    taught = pipette.cleaner
+    clear, detergent, rinse = locate_places(taught, motion.require_calibration(), attempt.rig.chamber)
     view_um = attempt.rig.microscope.read_position_um()
 
     attempt.say("Going to the detergent")

@@ -8,6 +8,7 @@ from autopatcher.diary import DiaryError
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import OperatorNeeded, Phase, PhaseEnd
 from autopatcher.patching.phases._trip import apply, come_home, dip, go, rise, set_out
+from autopatcher.rig import locate_places
 
 
 class ExpelSettings(Settings):
@@ -33,9 +34,7 @@ def expel(attempt: Attempt, settings: ExpelSettings, *, then_clean: bool) -> Pha
         )
     if pipette.tube is None:
         return PhaseEnd(None, f"no tube is taught: empty the pipette into tube {_use_tube(attempt)} by hand")
-    clear, tube = map(
-        pipette.motion.require_calibration().to_stage, (pipette.tube.clear_um, pipette.tube.tube_um)
-    )
+    clear, tube = locate_places(pipette.tube, pipette.motion.require_calibration(), attempt.rig.chamber)
     reason = "back from the tube"
     set_out(attempt, clear)
     if pipette.holds_sample:

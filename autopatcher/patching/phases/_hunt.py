@@ -1,15 +1,19 @@
 """The hunt: lower the tip onto the cell until its membrane raises the resistance."""
 
+import math
+
 from pydantic import Field
 
 from autopatcher.core import Settings, length, ranged
 from autopatcher.ephys import ContactDetector
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
+from autopatcher.patching.phases._approach import observe
 from autopatcher.patching.phases._bath import BathCheckSettings, require_sound_tip
 
 _REPEAT_SLACK_UM = 3.0
 _LIFT_ON_RESUME_UM = 3.0
+_LOOK_EVERY_UM, _SLIP_UM, _FOLLOW_SPEED_UM_S = 2.5, 1.0, 4.0
 
 
 class HuntSettings(Settings):
@@ -19,7 +23,13 @@ class HuntSettings(Settings):
     speed_um_s: float = ranged(1.5, 0.2, 10, "Speed downwards")
     overshoot_um: float = ranged(10.0, 0, 30, "A miss is declared this far below the cell's centre")
     max_aside_um: float = ranged(30.0, 5, 100, "Do not hunt further than this beside the cell")
-    press_um: float = ranged(0.5, 0, 4, "Go on by this after contact, to dimple the membrane")
+    press_um: float = ranged(0.8, 0, 4, "Go on by this after contact, to dimple the membrane")
+    hard_mohm: float = ranged(
+        1.4, 0, 20, "A contact this far over its threshold is taken for a vessel, once; 0 for never"
+    )
+    follow_cell: bool = Field(
+        True, description="If the cell is tracked, go sideways after it when it slips away"
+    )
     repeat_hit: bool = Field(False, description="Lift the tip and require the contact a second time")
     repeat_lift_um: float = ranged(8.0, 2, 20, "How far to lift it")
 
@@ -37,7 +47,8 @@ def hunt(attempt: Attempt, settings: HuntSettings, bath: BathCheckSettings) -> P
         # It may be touching already, and then the baseline would include the contact.
         attempt.move((0, 0, _LIFT_ON_RESUME_UM), settings.speed_um_s)
     attempt.record(hunt_start_distance_um=length(to_cell))
-    require_sound_tip(attempt, attempt.measure().total_mohm, bath)
+    free_mohm = attempt.measure().total_mohm
+    require_sound_tip(attempt, free_mohm, bath)
 
     lowest_z = max(
         attempt.target_um[2] - settings.overshoot_um, attempt.rig.chamber.lowest_z_um + settings.press_um + 1
@@ -46,8 +57,15 @@ def hunt(attempt: Attempt, settings: HuntSettings, bath: BathCheckSettings) -> P
         if not settings.repeat_hit or _hit_repeats(attempt, settings, lowest_z):
             attempt.touched = True
             attempt.move((0, 0, -settings.press_um), settings.speed_um_s)
+            pressed_mohm = attempt.measure(0.3).total_mohm
+            rise_mohm = pressed_mohm - free_mohm
+            hard = 0 < settings.hard_mohm < rise_mohm - attempt.detection.contact.rise_mohm
+            if hard and not attempt.goes_under:
+                attempt.touched = False
+                attempt.count_obstacle()
+                return PhaseEnd(Phase.AVOID, f"a rise of {rise_mohm:.1f} MΩ is too hard for a cell")
             attempt.keep_picture("cell after")
-            return PhaseEnd(Phase.SEAL, f"contact at {attempt.measure(0.3).total_mohm:.2f} MΩ")
+            return PhaseEnd(Phase.SEAL, f"contact at {pressed_mohm:.2f} MΩ")
         attempt.say("The contact did not repeat: hunting on")
     require_sound_tip(attempt, attempt.measure().total_mohm, bath)
     raise AttemptFailed(
@@ -56,14 +74,23 @@ def hunt(attempt: Attempt, settings: HuntSettings, bath: BathCheckSettings) -> P
 
 
 def _descend_to_contact(attempt: Attempt, settings: HuntSettings, lowest_z_um: float) -> bool:
-    distance_um = attempt.pipette.motion.tip_um()[2] - lowest_z_um
+    motion, follower = attempt.pipette.motion, attempt.follower
+    distance_um = motion.tip_um()[2] - lowest_z_um
     if distance_um < 0.1:
         return False
     touching = attempt.watch(ContactDetector(attempt.detection.contact))
     attempt.wait(1.0)
-    return not attempt.move((0, 0, -distance_um), settings.speed_um_s, touching) or attempt.wait(
-        0.5, touching
-    )
+    aim_um = motion.tip_um() - attempt.target_um
+    steps = math.ceil(distance_um / _LOOK_EVERY_UM) if follower and settings.follow_cell else 1
+    for step in range(steps):
+        if follower and step:
+            observe(attempt, follower, with_depth=False)
+            slipped_um = (attempt.target_um + aim_um - motion.tip_um()) * (1, 1, 0)
+            if length(slipped_um) > _SLIP_UM and not attempt.move(slipped_um, _FOLLOW_SPEED_UM_S, touching):
+                return True
+        if not attempt.move((0, 0, -distance_um / steps), settings.speed_um_s, touching):
+            return True
+    return attempt.wait(0.5, touching)
 
 
 def _hit_repeats(attempt: Attempt, settings: HuntSettings, lowest_z_um: float) -> bool:

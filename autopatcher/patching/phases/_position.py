@@ -28,7 +28,7 @@ def position(attempt: Attempt, settings: ApproachSettings, tracking: TrackingSet
             assert attempt.target is not None
             attempt.follower = Follower(rig.microscope, motion, attempt.target, tracking, attempt.cancel)
         attempt.keep_picture("cell before")
-    return PhaseEnd(Phase.APPROACH, f"{length(attempt.path_um[1] - attempt.path_um[0]):.0f} µm to go")
+    return PhaseEnd(Phase.APPROACH, f"on a path of {length(attempt.path_um[1] - attempt.path_um[0]):.0f} µm")
 
 
 def _find_cell_again(attempt: Attempt) -> None:

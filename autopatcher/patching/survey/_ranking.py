@@ -26,8 +26,8 @@ class RankingSettings(Settings):
     order: Literal["best", "spread"] = Field(
         "best", description="The most promising cells first, or spread evenly over the region"
     )
-    best_depth_um: float = ranged(40.0, 5, 200, "Deep enough to be unharmed by the blade, yet easy to see")
-    depth_slack_um: float = ranged(25.0, 5, 200, "Merit halves at this distance from the best depth")
+    best_depth_um: float = ranged(50.0, 5, 200, "Deep enough to be unharmed by the blade, yet easy to see")
+    depth_slack_um: float = ranged(20.0, 5, 200, "Merit halves at this distance from the best depth")
     best_diameter_um: float = ranged(18.0, 5, 60, "The size of soma to prefer")
     diameter_slack_um: float = ranged(8.0, 1, 60, "Merit halves at this distance from the best size")
     spent_radius_um: float = ranged(30.0, 0, 300, "Keep this far from cells that were tried")
