@@ -80,6 +80,8 @@ class CommandButton(QPushButton):
         self._follow()
 
     def _follow(self) -> None:
+        if self.hasFocus() and not self.command.isEnabled() and (window := self.window()):
+            window.setFocus()  # Qt would hand it to the next button.
         self.setEnabled(self.command.isEnabled())
         self.setChecked(self.command.isChecked())
         self.setToolTip(self.command.toolTip())

@@ -79,6 +79,7 @@ class Furniture(QMainWindow):
             self.resize(min(room.width(), 1800), min(room.height(), 1050))
             if room.width() <= 1800:
                 self.setWindowState(Qt.WindowState.WindowMaximized)
+        self.setFocus()  # A stray space bar must not press the first button.
         self.show()
         left = [dock for dock in self.docks.values() if self.dockWidgetArea(dock) == _AREAS["left"]][:2]
         self.resizeDocks(left, [245, self.height() - 395][: len(left)], Qt.Orientation.Vertical)

@@ -98,7 +98,7 @@ class Tasks(QWidget):
         bar.setTextVisible(False)
         button.setStyleSheet("padding: 0 8px")
         button.clicked.connect(lambda: cancel())
-        self._shown.append(_Shown(name, future, row(label(name), bar, button), bar, progress))
+        self._shown.append(_Shown(name, future, row(None, label(name), bar, button), bar, progress))
         self._layout.addWidget(self._shown[-1].widget)
 
     def poll(self) -> None:

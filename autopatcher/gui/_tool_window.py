@@ -35,17 +35,23 @@ class ToolWindow(QDialog):
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))
         if size[0] <= _NARROW_PX:
             # Over the panels on the right, so that the live picture stays free for clicks.
-            self.move(parent.geometry().topRight() + QPoint(-self.width() - 8, 125))
+            self.move(
+                parent.geometry().topRight()
+                + QPoint(-self.width() - 8, min(125, parent.height() - self.height() - _TITLE_BAR_PX))
+            )
 
     def reject(self) -> None:
         """Every way of closing ends here. The content may refuse, in its own `closeEvent`."""
         if self.content.close():
+            self.move(self.pos())  # Else Qt centres it again when it is next shown.
             super().reject()
             if owner := self.parentWidget():
                 owner.activateWindow()
 
     def present(self) -> None:
         self.content.show()
+        if (focused := self.focusWidget()) is None or isinstance(focused, QPushButton):
+            self.setFocus()  # A stray space bar must not press the first button.
         self.show()
         self.raise_()
         self.activateWindow()

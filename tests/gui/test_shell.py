@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from PyQt5.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from PyQt5.QtGui import QDragEnterEvent, QDropEvent
-from PyQt5.QtWidgets import QApplication, QLineEdit
+from PyQt5.QtWidgets import QApplication, QLineEdit, QPushButton
 
 from autopatcher.core import InputError
 from autopatcher.devices import DeviceError
@@ -25,6 +25,23 @@ def test_the_window_fits_a_laptop_and_names_the_simulator(window):
     assert window.stop_button.visibleRegion().boundingRect() == window.stop_button.rect()
     keys = [command.shortcut().toString() for command in window.commands if not command.shortcut().isEmpty()]
     assert len(keys) == len(set(keys))
+
+
+def test_each_tool_fits_a_laptop_keeps_its_place_and_ignores_a_stray_space_bar(operator, window):
+    for entry in (
+        *("Calibration wizard…", "Cleaner positions…", "Tube position…", "Take a stack…", "Slice details…"),
+        *("Settings…", "Rig set-up…", "Recording protocols…", "Past sessions…", "Scan and queue…"),
+        *("Label cells…", "Train the detector…", "Histology…", "Nucleoli…", "Reconstruct DIC…"),
+    ):
+        operator.menu(entry)
+        operator.wait(lambda: any(tool.isVisible() for tool in window.tools.values()))
+        (tool,) = (tool for tool in window.tools.values() if tool.isVisible())
+        assert tool.minimumSizeHint().width() <= 1366 and tool.minimumSizeHint().height() <= 728, entry
+        assert tool.focusWidget() and not isinstance(tool.focusWidget(), QPushButton), entry
+        place = tool.pos()
+        assert tool.close()
+        tool.present()
+        assert tool.pos() == place and tool.close(), entry
 
 
 def test_escape_stops_from_every_kind_of_window(operator, window, qtbot):

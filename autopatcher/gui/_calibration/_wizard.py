@@ -6,13 +6,13 @@ from functools import partial
 from typing import TypeVar
 
 from PyQt5.QtGui import QCloseEvent
-from PyQt5.QtWidgets import QLabel, QVBoxLayout, QWidget
+from PyQt5.QtWidgets import QLabel, QTabWidget, QVBoxLayout, QWidget
 
 from autopatcher.core import CancelToken, Point, angles_from_axis
 from autopatcher.gui._calibration._by_clicks import open_click_calibration
 from autopatcher.gui._calibration._projections import DrawnProjection, ProjectionViews, draw_projections
 from autopatcher.gui._theme import styled
-from autopatcher.gui._widgets import NumberBox, Table, form, label, position, quantity, row
+from autopatcher.gui._widgets import NumberBox, Table, column, form, label, position, quantity, row
 from autopatcher.gui._window import MainWindow
 from autopatcher.rig import (
     CalibrationFit,
@@ -28,7 +28,8 @@ _TITLE = "Calibration wizard"
 
 
 def open_wizard(window: MainWindow) -> "Wizard":
-    return window.show_tool(_TITLE, partial(Wizard, window), (860, 620))
+    """It is narrow, since each step needs the live picture."""
+    return window.show_tool(_TITLE, partial(Wizard, window), (400, 640))
 
 
 class Wizard(QWidget):
@@ -45,14 +46,16 @@ class Wizard(QWidget):
             Table("Tip seen at", "Error", empty="The places visited are listed here"),
             ProjectionViews(),
         )
-        self.table.setMaximumWidth(280)
+        self._results = QTabWidget()
+        self._results.addTab(self.views, "Pictures")
+        self._results.addTab(self.table, "Errors")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self._camera_step())
         layout.addWidget(self._surface_step())
         if window.controller.pipettes:
             layout.addWidget(self._pipette_step())
-            layout.addWidget(row(self.table, self.views), 1)
+            layout.addWidget(self._results, 1)
         else:
             layout.addStretch(1)
         window.every(0.2, self._refresh, self)
@@ -79,13 +82,14 @@ class Wizard(QWidget):
             button("Calibrate the pipette", self._calibrate_pipette, why_not=self._why_not_move),
             button("By clicks instead…", partial(open_click_calibration, self._window)),
             None,
-            button(
-                "Use the new calibration",
-                self._accept,
-                why_not=lambda: self._why_busy() or (None if self.fit else "Calibrate the pipette first"),
-                role="primary",
-            ),
         )
+        use = button(
+            "Use the new calibration",
+            self._accept,
+            why_not=lambda: self._why_busy() or (None if self.fit else "Calibrate the pipette first"),
+            role="primary",
+        )
+        self._results.setCornerWidget(use)
         advice = "Bring the tip into the picture, 50 µm above the slice. It will move up to 150 µm."
         return _step("3. Pipette", advice, controls, self.verdict)
 
@@ -136,6 +140,7 @@ class Wizard(QWidget):
     def _calibrate_pipette(self) -> None:
         control = self._control = self._window.pipette
         self.fit, self._places_um = None, []
+        self._results.setCurrentWidget(self.views)
 
         def seen(step: CalibrationStep) -> None:
             self._drawn = draw_projections(step.sight.stack, step.sight.detection)
@@ -150,6 +155,7 @@ class Wizard(QWidget):
     def _offer(self, fit: CalibrationFit) -> None:
         """The wizard may have been closed meanwhile."""
         self.fit = fit
+        self._results.setCurrentWidget(self.table)
         open_wizard(self._window)
         self._window.alert("The pipette is measured. Check the errors, then press Use the new calibration")
 
@@ -188,7 +194,7 @@ class Wizard(QWidget):
 
 
 def _step(title: str, advice: str, *parts: QWidget) -> QWidget:
-    return form(*(("", part) for part in (label(advice, "muted", wrap=True), *parts)), title=title)
+    return form(("", column(label(advice, "muted", wrap=True), *parts)), title=title)
 
 
 def _show(status: QLabel, text: str | None) -> None:

@@ -42,9 +42,9 @@ def _panel(window: MainWindow) -> QWidget:
         status = window.pipette.pipette.status()
         tip.setText(position(status.tip_um))
         motors.setText(position(status.motors_um))
-        on_motors.setEnabled(not unlocated())
-        if unlocated():
-            on_motors.setChecked(True)
+        if on_motors.isEnabled() == (forced := unlocated()):
+            on_motors.setEnabled(not forced)
+            on_motors.setChecked(forced)
 
     def axes(sign: int, mark: str) -> QWidget:
         button = partial(window.button, why_not=lambda: window.pipette.why_not_move())

@@ -75,9 +75,11 @@ class PhaseTile(QWidget):
 
 
 def _fell_short(status: PatchStatus, pipette: Pipette) -> list[Phase]:
-    """The outcome tells of the way in; only the pipette's state tells of the way out."""
+    """The outcome tells of the way in, and the pipette's state of the way out."""
     way_in = [phase for phase, _ in status.ended if phase not in _WAY_OUT]
     phases = [] if status.outcome in (None, Outcome.WHOLE_CELL) else way_in[-1:]
+    if status.broke_off:
+        phases += [phase for phase, _ in status.ended[-1:]]
     if pipette.motion.in_tissue():
         phases.append(Phase.RETRACT)
     if pipette.condition is not TipCondition.CLEAN:

@@ -67,10 +67,12 @@ def _add_pipette_items(window: MainWindow) -> None:
         action("Teach…", partial(open_cleaner, window)),
         required=False,
     )
-    add(
-        "Cell chosen",
-        lambda: None if window.pipette.targets or window.pipette.running else "Click a cell in the picture",
-    )
+    add("Cell chosen", lambda: None if _has_a_cell(window) else "Click a cell in the picture")
+
+
+def _has_a_cell(window: MainWindow) -> bool:
+    control = window.pipette
+    return bool(control.targets or control.running or control.patcher.status().phase)
 
 
 def _why_unfit(window: MainWindow) -> str | None:

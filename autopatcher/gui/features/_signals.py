@@ -36,7 +36,7 @@ class SignalsPanel(QWidget):
         self._window = window
         self.readouts = {name: label(role="readout") for name in _READOUTS}
         self._captions = {name: label(name, "muted") for name in _READOUTS}
-        self._state = label(role="muted")
+        self._state = label(role="muted", wrap=True)
         self._pulse_title = label(role="muted")
         self._span = QComboBox()
         self._span.addItems(_SPANS_S)
@@ -73,7 +73,7 @@ class SignalsPanel(QWidget):
             grid.setColumnStretch(column, 1)
             if colour := _READOUTS[name]:
                 readout.setStyleSheet(f"color: {colour}; font-size: 20px")
-        for text in (*self.readouts.values(), *self._captions.values(), self._state, self._pulse_title):
+        for text in (*self.readouts.values(), *self._captions.values(), self._pulse_title):
             text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(8, 4, 8, 4)
@@ -108,7 +108,6 @@ class SignalsPanel(QWidget):
         if fit and fit.whole_cell:
             state = f"Whole cell, membrane {resistance(fit.membrane_mohm)}"
         styled(self._state, "warning" if status.warning else "muted").setText(words(status.warning or state))
-        self._state.setToolTip(self._state.text())
 
     def _show_pulse(self) -> None:
         pipette = self._window.pipette.pipette
