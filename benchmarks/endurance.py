@@ -111,6 +111,8 @@ class Operator:
     def work(self):
         clock, microscope = self._station.rig.clock, self._window.controller.microscope
         self._choose("Scan and queue…")
+        # The first change builds the Tip finder's window, which belongs in the baseline.
+        self._choose("Change pipette", "It is changed")
         while not self.leaving.is_set():
             clock.sleep(5)
             if self._mischief.active:
@@ -196,7 +198,6 @@ def resources():
         "MB": round(process.memory_info().rss / 1e6),
         "threads": process.num_threads(),
         "handles": process.num_handles() if sys.platform == "win32" else process.num_fds(),
-        "Qt objects": qt_objects(),
     }
 
 
@@ -209,6 +210,8 @@ class Day:
         self._window, self._wanted, self._row_s = window, rows, row_s
         self._session, self._clock = window.station.session, window.station.rig.clock
         self._seen_s, self._attempt, self._attempt_s, self._cpu_s = -1.0, None, 0.0, time.process_time()
+        self._most_qt_objects = 0
+        """So far. The count goes up and down with the sweeps and the queued cells on show."""
 
     def run(self):
         thread = threading.Thread(target=self.operator.work, name="operator", daemon=True)
@@ -232,6 +235,7 @@ class Day:
             # It needs no thread of Python's, so it also fires when the window or the interpreter is stuck.
             faulthandler.dump_traceback_later(HUNG_AFTER_S, exit=True)
             self._seen_s = now_s
+            self._most_qt_objects = max(self._most_qt_objects, qt_objects())
         while not self.operator.errands.empty():
             self.operator.errands.get()()
         if now_s >= (len(self.rows) + 1) * self._row_s:
@@ -244,7 +248,7 @@ class Day:
 
     def _print_row(self, now_s):
         attempts, cpu_s = self._session.attempts(), time.process_time()
-        self.rows.append(resources())
+        self.rows.append({**resources(), "Qt objects": self._most_qt_objects})
         row = {
             "hour": f"{now_s / 3600:.2f}",
             "attempts": len(attempts),
