@@ -213,7 +213,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--attempts", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=ROWS, default=list(ROWS))
-    parser.add_argument("--first-seed", type=int, default=9106, help="Lower seeds were used for tuning")
+    parser.add_argument("--first-seed", type=int, default=9121, help="Lower seeds were used for tuning")
     parser.add_argument("--full-camera", action="store_true", help="1388 × 1040, not binned 2 × 2")
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()

@@ -35,10 +35,8 @@ class ToolWindow(QDialog):
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))
         if size[0] <= _NARROW_PX:
             # Over the panels on the right, so that the live picture stays free for clicks.
-            self.move(
-                parent.geometry().topRight()
-                + QPoint(-self.width() - 8, min(125, parent.height() - self.height() - _TITLE_BAR_PX))
-            )
+            down_px = max(min(125, parent.height() - self.height() - _TITLE_BAR_PX), 0)
+            self.move(parent.geometry().topRight() + QPoint(-self.width() - 8, down_px))
 
     def reject(self) -> None:
         """Every way of closing ends here. The content may refuse, in its own `closeEvent`."""

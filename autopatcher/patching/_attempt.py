@@ -62,8 +62,8 @@ class Attempt:
     sealing_began: bool = False
     obstacles: int = 0
     dodges: int = 0
-    goes_under: bool = False
-    """Something lies over the cell, so the path ends low, on its near side."""
+    low_tries: int = 0
+    """From the first, the path ends low beside the cell's top, each time on another side."""
     home_um: Vector | None = None
     """Where the tip was when a trip out of the chamber began."""
     path_um: tuple[Vector, ...] = ()

@@ -68,7 +68,7 @@ def run_phase(phase: Phase, attempt: Attempt, settings: PatchSettings) -> PhaseE
         case Phase.AVOID:
             return avoid(attempt, settings.avoid, settings.approach, settings.bath)
         case Phase.HUNT:
-            return hunt(attempt, settings.hunt, settings.bath)
+            return hunt(attempt, settings.hunt, settings.bath, settings.avoid.low_tries)
         case Phase.SEAL:
             return seal(attempt, settings.seal)
         case Phase.BREAK_IN:

@@ -4,7 +4,7 @@ from autopatcher.core import Point, point
 from autopatcher.patching._outcome import Phase, Target
 from autopatcher.patching._protocol import PatchSettings, cleans_by_itself
 from autopatcher.patching.phases._approach import plan_path
-from autopatcher.rig import Pipette, Rig, SafetyError, TipCondition, require_within
+from autopatcher.rig import Pipette, Rig, SafetyError, TipCondition, locate_places, require_within
 
 _STEERING = (Phase.BATH, Phase.POSITION, Phase.APPROACH, Phase.AVOID, Phase.HUNT)
 _ON_CELL = (Phase.BREAK_IN, Phase.ACCESS, Phase.RECORD, Phase.WHOLE_CELL, Phase.HARVEST, Phase.RESEAL)
@@ -57,6 +57,8 @@ def check_start(
         raise SafetyError("A cell is attached. Retract first, or go on from the seal or a later phase")
     if pipette.condition is TipCondition.BROKEN:
         raise SafetyError("The tip is broken: change the pipette")
+    if pipette.cleaner is not None and settings.clean.enabled:
+        locate_places(pipette.cleaner, pipette.motion.require_calibration(), rig.chamber)
     check_target(rig, pipette, target, settings)
 
 

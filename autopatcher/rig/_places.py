@@ -38,11 +38,12 @@ def locate_places(
         else {"detergent": taught.detergent_um, "rinse": taught.rinse_um}
     )
     wells_um = {name: calibration.to_stage(reading_um) for name, reading_um in readings_um.items()}
+    hanging = isinstance(taught, CleanerPositions) and taught.microscope_um is not None
     for name, well_um in wells_um.items():
         depth_um = chamber.depth_um(well_um)
-        if depth_um is not None and depth_um > -_APART_UM and chamber.contains(well_um):
+        if depth_um is not None and chamber.contains(well_um) and not (hanging and depth_um < -_APART_UM):
             raise SafetyError(
-                f"The {name} position is in the slice's chamber: take it again, "
+                f"The {name} position is in or over the slice's chamber: take it again, "
                 "or correct rig.safety.chamber_radius_um"
             )
         if clear_um[2] < well_um[2] + _APART_UM:

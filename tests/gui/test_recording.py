@@ -47,7 +47,8 @@ def test_edit_a_protocol_run_it_and_harvest_the_cell(make_operator, qtbot):
     assert bench.session.attempts()[0].tube_id == "T-17" and bench.truth.tube.cytoplasm > 0
 
 
-def test_teaching_the_tube(operator):
+def test_teaching_the_tube(make_operator):
+    operator = make_operator({"rig": {"safety": {"chamber_radius_um": 500}}})
     window, pipette = operator.window, operator.window.pipette.pipette
     pipette.tube = None
     operator.menu("Tube position…")
@@ -58,10 +59,10 @@ def test_teaching_the_tube(operator):
     window.pipette.move_by((0, 0, 50)).result()
     operator.press("Take tube", within=panel)
     operator.press("Save positions", within=panel)
-    operator.wait_for_notice("The tube position is in the slice's chamber")
+    operator.wait_for_notice("The tube position is in or over the slice's chamber")
     assert pipette.tube is None
-    for name, rise_um in (("tube", 500), ("clear", 600)):
-        window.pipette.move_by((0, 0, rise_um)).result()
+    for name, offset_um in (("tube", (-600, 0, 0)), ("clear", (0, 0, 600))):
+        window.pipette.move_by(offset_um).result()
         operator.press(f"Take {name}", within=panel)
     operator.press("Save positions", within=panel)
     operator.wait_for_notice("tube is taught")

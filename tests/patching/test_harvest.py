@@ -88,9 +88,11 @@ def test_a_tube_that_another_pipette_has_used_meanwhile_is_not_filled_again(harv
     assert bench.truth.tube.cytoplasm == 0
 
 
-def test_without_a_taught_tube_the_pipette_is_emptied_by_hand(harvesting):
+@pytest.mark.parametrize("taught", [False, True], ids=["not taught", "taught over the slice"])
+def test_without_a_taught_tube_the_pipette_is_emptied_by_hand(harvesting, taught):
     bench = harvesting("cytoplasm")
-    bench.pipette.tube = None
+    mistaught = bench.pipette.tube.model_copy(update={"tube_um": tuple(bench.truth.motors_for((0, 0, 600)))})
+    bench.pipette.tube = mistaught if taught else None
     bench.patch(phase=Phase.ACCESS)
     assert noted(bench) == ("cytoplasm", "A1") and "by hand" in bench.session.phases()[-1].reason
     assert bench.patcher.pipette_change_reason() == "it holds a harvest"

@@ -53,11 +53,11 @@ def test_an_obstacle_is_passed_unharmed(make_bench, kind):
     assert bench.session.attempts()[0].obstacles == 1
 
 
-@pytest.mark.parametrize(("go_under", "outcome"), [(True, Outcome.WHOLE_CELL), (False, Outcome.BLOCKED)])
-def test_a_vessel_over_the_cell_is_passed_beneath(make_bench, go_under, outcome):
+@pytest.mark.parametrize(("low_tries", "outcome"), [(1, Outcome.WHOLE_CELL), (0, Outcome.BLOCKED)])
+def test_a_vessel_over_the_cell_is_passed_beneath(make_bench, low_tries, outcome):
     over_um, across = vector(CELL_UM) + vector((0, 0, 16)) + 2 * AXIS, 80 * np.cross(AXIS, (0, 0, 1))
     vessel = Vessel(tuple(over_um - across), tuple(over_um + across), 3.0)
-    changes = {"patching": {"avoid": {"go_under": go_under}}}
+    changes = {"patching": {"avoid": {"low_tries": low_tries}}}
     bench = make_bench(changes, cells=[soma(radius_um=7.0)], vessels=[vessel], give_um=4.0)
     bench.target = Target(CELL_UM, radius_um=7.0)
     assert bench.patch().outcome is outcome
@@ -73,12 +73,16 @@ def test_a_vessel_that_the_hunt_meets_is_not_sealed_to(make_bench):
     assert bench.phases()[2:8] == ["approach", "hunt", "avoid", "approach", "hunt", "seal"]
 
 
-def test_a_cleaner_whose_clear_position_is_too_low_moves_nothing(bench):
+def test_a_cleaner_whose_clear_position_is_too_low_moves_nothing(make_bench):
+    bench = make_bench(CLEANING)
     cleaner, motors_um = bench.pipette.cleaner, list(bench.truth.axes.motor_um)
     bench.pipette.cleaner = cleaner.model_copy(update={"clear_um": tuple(motors_um)})
     with pytest.raises(SafetyError, match="higher than the detergent position"):
         bench.patch(phase=Phase.CLEAN)
-    assert bench.truth.axes.motor_um == motors_um and bench.patcher.status().broke_off
+    assert bench.patcher.status().broke_off
+    with pytest.raises(SafetyError, match="higher than the detergent position"):
+        bench.patch()
+    assert bench.truth.axes.motor_um == motors_um and not bench.session.attempts()
 
 
 def test_an_obstacle_with_no_way_round_blocks(make_bench):

@@ -6,8 +6,17 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from autopatcher.core import length, vector
-from autopatcher.patching import TAKE_OVER, OperatorNeeded, Outcome, Phase, Region, plan_queue, scan_region
+from autopatcher.core import CancelToken, length, vector
+from autopatcher.patching import (
+    TAKE_OVER,
+    OperatorNeeded,
+    Outcome,
+    Phase,
+    Region,
+    Target,
+    plan_queue,
+    scan_region,
+)
 from autopatcher.patching._cell_finder import _same_cell
 from autopatcher.rig import SafetyError
 from tests.bench import CELL_UM, SHARP_CAMERA, soma
@@ -114,3 +123,35 @@ def test_a_region_too_large_is_refused_before_the_stage_moves(bench):
     with pytest.raises(SafetyError, match="fields of view"):
         scan_region(bench.rig, Region(-9e3, -9e3, 9e3, 9e3), None, bench.patcher.settings.scan, bench.cancel)
     assert bench.world.stage.motor_um == [0, 0]
+
+
+@pytest.mark.parametrize(("low_tries", "outcome"), [(1, Outcome.WHOLE_CELL), (0, Outcome.MISSED)])
+def test_a_cell_that_the_hunt_misses_is_tried_again(make_bench, low_tries, outcome):
+    changes = {
+        "hunt": {"follow_cell": False},
+        "avoid": {"low_tries": low_tries},
+        "approach": {"track_cell": True},
+    }
+    bench = make_bench({"patching": changes}, cells=[soma(radius_um=6.0)])
+    bench.target = Target(CELL_UM, radius_um=6.5)
+    bench.during(Phase.HUNT, lambda: drift(bench, 8))
+    assert bench.patch().outcome is outcome
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_a_cell_that_slips_in_the_hunt_is_followed_once(make_bench, by_hand):
+    bench = make_bench({"patching": {"approach": {"track_cell": True, "near_side": 0}}})
+    if by_hand:
+        bench.during(Phase.HUNT, lambda: bench.cancel.cancel(TAKE_OVER))
+        bench.patch()
+        drift(bench, 5)
+        bench.motion.move_by((0, 5, 0), 5, CancelToken())
+    else:
+        bench.during(Phase.HUNT, lambda: drift(bench, 5))
+    anchors_um = bench.sample(lambda: bench.truth.patch and tuple(bench.truth.patch.anchor_um), 0.5)
+    assert (bench.resume() if by_hand else bench.patch()).outcome is Outcome.WHOLE_CELL
+    assert abs(next(filter(None, anchors_um))[1]) < 2
+
+
+def drift(bench, y_um):
+    bench.world.slice.drift_um = bench.world.slice.drift_um + np.array((0, y_um, 0))

@@ -23,6 +23,12 @@ def _panel(window: MainWindow) -> QWidget:
     on_motors.setToolTip("Otherwise on the stage's axes, which needs a calibrated pipette")
     tip, motors = label(), label()
 
+    wants_motors = False
+
+    def choose_motors(ticked: bool) -> None:
+        nonlocal wants_motors
+        wants_motors = ticked
+
     def unlocated() -> bool:
         return window.pipette.pipette.motion.last_tip_um() is None
 
@@ -42,14 +48,14 @@ def _panel(window: MainWindow) -> QWidget:
         status = window.pipette.pipette.status()
         tip.setText(position(status.tip_um))
         motors.setText(position(status.motors_um))
-        if on_motors.isEnabled() == (forced := unlocated()):
-            on_motors.setEnabled(not forced)
-            on_motors.setChecked(forced)
+        on_motors.setEnabled(not unlocated())
+        on_motors.setChecked(wants_motors or unlocated())
 
     def axes(sign: int, mark: str) -> QWidget:
         button = partial(window.button, why_not=lambda: window.pipette.why_not_move())
         return row(*(button(f"{name} {mark}", partial(jog, axis, sign)) for axis, name in enumerate("XYZ")))
 
+    on_motors.clicked.connect(choose_motors)
     window.every(0.2, refresh, tip)
     return column(
         form(("Step", step)),

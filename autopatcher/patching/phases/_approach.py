@@ -5,7 +5,18 @@ from collections.abc import Callable
 
 from pydantic import Field
 
-from autopatcher.core import Point, Settings, Vector, length, never, off_axis, ranged, vector
+from autopatcher.core import (
+    Point,
+    Settings,
+    Vector,
+    angles_from_axis,
+    axis_from_angles,
+    length,
+    never,
+    off_axis,
+    ranged,
+    vector,
+)
 from autopatcher.ephys import ContactDetector
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._follower import Follower
@@ -15,8 +26,10 @@ from autopatcher.rig import Rig
 _ON_PATH_UM = 1.0
 _TOUCH_SLACK_UM = 4.0
 _OVER_MEMBRANE_UM = 4.0
-_LOW_SIDE, _LOW_OVER_MEMBRANE_UM = 0.5, 2.5
-"""The low path ends half a radius short of the centre, and this far above the membrane there."""
+_LOW_SIDE, _LOW_OVER_MEMBRANE_UM = 0.55, 2.5
+"""A low path ends this many radii from the centre, and this far above the membrane there."""
+_LOW_TURNS_DEG = (0.0, 80.0, -80.0)
+MOST_LOW_TRIES = len(_LOW_TURNS_DEG)
 _FINAL_CHECKS = 3
 
 
@@ -55,19 +68,24 @@ def replan(attempt: Attempt, settings: ApproachSettings) -> tuple[Vector, Vector
     assert attempt.target is not None
     track = attempt.follower.track if attempt.follower else None
     cell, axis = track or attempt.target, attempt.pipette.motion.axis
-    nearer_um = -cell.radius_um * vector((axis[0], axis[1], 0)) / length(axis[:2])
-    if attempt.goes_under:
+    if attempt.low_tries:
         height_um = math.sqrt(1 - _LOW_SIDE**2) * cell.radius_um + _LOW_OVER_MEMBRANE_UM
-        end = cell.position_um + _LOW_SIDE * nearer_um + (0, 0, height_um)
+        beside = _backwards(axis, _LOW_TURNS_DEG[attempt.low_tries - 1])
+        end = cell.position_um + _LOW_SIDE * cell.radius_um * beside + (0, 0, height_um)
     else:
         end = _above(cell.position_um, cell.radius_um, settings)
     if track is None or track.lost:
         # The part of the push that was seen is no longer to come.
         end += max(settings.lead_um - (track.displacement_um if track else 0.0), 0.0) * axis
-    elif not attempt.goes_under:
-        end += settings.near_side * nearer_um
+    elif not attempt.low_tries:
+        end += settings.near_side * cell.radius_um * _backwards(axis)
     attempt.path_um = path = attempt.rig.chamber.way_out(end, axis), end
     return path
+
+
+def _backwards(axis: Vector, turn_deg: float = 0.0) -> Vector:
+    """Level, towards where the pipette comes from."""
+    return axis_from_angles(angles_from_axis(axis)[0] + 180 + turn_deg, 0)
 
 
 def _above(centre_um: Point, radius_um: float, settings: ApproachSettings) -> Vector:
@@ -103,13 +121,16 @@ def approach(attempt: Attempt, settings: ApproachSettings) -> PhaseEnd:
     assert attempt.target is not None
     if attempt.follower is not None:
         observe(attempt, attempt.follower, with_depth=True)
-    to_cell_um = length(attempt.target_um - motion.tip_um())
-    if (
-        to_cell_um
-        <= (attempt.follower.track if attempt.follower else attempt.target).radius_um + _TOUCH_SLACK_UM
-    ):
+    to_cell = attempt.target_um - motion.tip_um()
+    to_cell_um = length(to_cell)
+    radius_um = (attempt.follower.track if attempt.follower else attempt.target).radius_um
+    over_it = length(to_cell[:2]) < radius_um
+    if to_cell_um <= radius_um + _TOUCH_SLACK_UM and (over_it or not attempt.low_tries):
         # Back off, so that the hunt makes the contact gently and at low pressure.
-        motion.withdraw(_TOUCH_SLACK_UM, settings.speed_um_s, attempt.cancel)
+        if attempt.low_tries:
+            attempt.move((0, 0, _TOUCH_SLACK_UM), settings.speed_um_s)
+        else:
+            motion.withdraw(_TOUCH_SLACK_UM, settings.speed_um_s, attempt.cancel)
         return PhaseEnd(Phase.HUNT, f"the resistance rose {to_cell_um:.0f} µm from the cell's centre")
     attempt.count_obstacle()
     return PhaseEnd(Phase.AVOID, f"an obstacle {to_cell_um:.0f} µm from the cell")

@@ -2,12 +2,16 @@
 
 import math
 
-from pydantic import Field
-
 from autopatcher.core import Settings, Vector, off_axis, perpendiculars, ranged
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import AttemptFailed, Outcome, Phase, PhaseEnd
-from autopatcher.patching.phases._approach import ApproachSettings, move_watching, obstacle_detector, replan
+from autopatcher.patching.phases._approach import (
+    MOST_LOW_TRIES,
+    ApproachSettings,
+    move_watching,
+    obstacle_detector,
+    replan,
+)
 from autopatcher.patching.phases._bath import BathCheckSettings, require_sound_tip
 
 
@@ -20,7 +24,9 @@ class AvoidSettings(Settings):
     turn_deg: float = ranged(100.0, 10, 180, "The offset turns by this with each try; the first is upwards")
     past_um: float = ranged(24.0, 5, 60, "How far beyond the obstacle to rejoin the path")
     min_room_um: float = ranged(6.0, 0, 100, "An obstacle nearer to the path's end cannot be rounded")
-    go_under: bool = Field(True, description="Then try once beneath it, to the cell's near side")
+    low_tries: int = ranged(
+        3, 0, MOST_LOW_TRIES, "Tries at the cell's near side and flanks, if its top is barred or missed"
+    )
     max_tries: int = ranged(6, 0, 20, "Tries in one attempt")
 
 
@@ -48,15 +54,13 @@ def avoid(
     attempt.pressurise(approach.pressure_mbar)
     obstacle_um = to_go_um()
     if obstacle_um < settings.min_room_um:
-        if attempt.goes_under or not settings.go_under:
+        if attempt.low_tries >= settings.low_tries:
             raise AttemptFailed(Outcome.BLOCKED, "an obstacle lies too near the cell to get round it")
-        attempt.say("Going under the obstacle")
+        attempt.say("Drawing back for a lower path")
         motion.withdraw(settings.back_um, 2 * speed, attempt.cancel)
-        attempt.goes_under = True
-        _, end = replan(attempt, approach)
-        attempt.move(to_path_um(), speed)
         require_sound_tip(attempt, attempt.measure().total_mohm, bath)
-        return PhaseEnd(Phase.APPROACH, "it lies over the cell: trying a lower path")
+        attempt.low_tries += 1
+        return PhaseEnd(Phase.APPROACH, f"low path {attempt.low_tries} of {settings.low_tries}")
     rejoin_um = max(obstacle_um - settings.past_um, 0.0)
     while attempt.dodges < settings.max_tries:
         offset = spiral_offset_um(axis, attempt.dodges, settings)

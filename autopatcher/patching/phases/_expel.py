@@ -8,7 +8,7 @@ from autopatcher.diary import DiaryError
 from autopatcher.patching._attempt import Attempt
 from autopatcher.patching._outcome import OperatorNeeded, Phase, PhaseEnd
 from autopatcher.patching.phases._trip import apply, come_home, dip, go, rise, set_out
-from autopatcher.rig import locate_places
+from autopatcher.rig import SafetyError, locate_places
 
 
 class ExpelSettings(Settings):
@@ -33,8 +33,11 @@ def expel(attempt: Attempt, settings: ExpelSettings, *, then_clean: bool) -> Pha
             "The pipette holds a harvest. Put a fresh tube in place, enter its ID under Record, and Resume"
         )
     if pipette.tube is None:
-        return PhaseEnd(None, f"no tube is taught: empty the pipette into tube {_use_tube(attempt)} by hand")
-    clear, tube = locate_places(pipette.tube, pipette.motion.require_calibration(), attempt.rig.chamber)
+        return _leave_to_the_operator(attempt, "no tube is taught")
+    try:
+        clear, tube = locate_places(pipette.tube, pipette.motion.require_calibration(), attempt.rig.chamber)
+    except SafetyError as mistaught:
+        return _leave_to_the_operator(attempt, f"the tube is taught wrongly ({mistaught})")
     reason = "back from the tube"
     set_out(attempt, clear)
     if pipette.holds_sample:
@@ -52,6 +55,10 @@ def expel(attempt: Attempt, settings: ExpelSettings, *, then_clean: bool) -> Pha
     go(attempt, clear)
     come_home(attempt, clear)
     return PhaseEnd(Phase.CLEAN if then_clean else None, reason)
+
+
+def _leave_to_the_operator(attempt: Attempt, why: str) -> PhaseEnd:
+    return PhaseEnd(None, f"{why}: empty the pipette into tube {_use_tube(attempt)} by hand")
 
 
 def _note_tube(attempt: Attempt) -> None:
