@@ -9,7 +9,7 @@ from autopatcher.gui._notices import NoticeLabel
 from autopatcher.gui._prompts import stop_button
 from autopatcher.gui._widgets import label, row
 
-_TITLE_BAR_PX = 40
+_TITLE_BAR_PX, _STATUS_BAR_PX = 40, 24
 _NARROW_PX = 420
 
 
@@ -35,7 +35,7 @@ class ToolWindow(QDialog):
             self.resize(min(size[0], room.width()), min(size[1], room.height() - _TITLE_BAR_PX))
         if size[0] <= _NARROW_PX:
             # Over the panels on the right, so that the live picture stays free for clicks.
-            down_px = max(min(125, parent.height() - self.height() - _TITLE_BAR_PX), 0)
+            down_px = max(min(125, parent.height() - self.height() - _TITLE_BAR_PX - _STATUS_BAR_PX), 0)
             self.move(parent.geometry().topRight() + QPoint(-self.width() - 8, down_px))
 
     def reject(self) -> None:

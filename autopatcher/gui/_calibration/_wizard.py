@@ -29,7 +29,7 @@ _TITLE = "Calibration wizard"
 
 def open_wizard(window: MainWindow) -> "Wizard":
     """It is narrow, since each step needs the live picture."""
-    return window.show_tool(_TITLE, partial(Wizard, window), (400, 640))
+    return window.show_tool(_TITLE, partial(Wizard, window), (400, 620))
 
 
 class Wizard(QWidget):
