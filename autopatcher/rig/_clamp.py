@@ -153,7 +153,10 @@ class Clamp:
                     amplifier.start_test_pulse(self.settings.pulse_mv, self.settings.pulse_ms)
 
     def lower_gain_if_clipped(self) -> None:
-        with self._lock:
+        """Skips its turn while a sweep or a command has the amplifier, since a loop must not wait."""
+        if not self._lock.acquire(blocking=False):
+            return
+        try:
             latest = self._monitor.latest
             if latest is None or latest.number == self._last_ranged or latest.amplifier != self.state:
                 return
@@ -165,6 +168,8 @@ class Clamp:
             ]
             if latest.fit is not None and latest.fit.status is PulseStatus.CLIPPED and lower:
                 self.set_gain(lower[-1])
+        finally:
+            self._lock.release()
 
     def _prepare_sweep(self, mode: ClampMode, holding: float) -> None:
         with self._changing() as amplifier:

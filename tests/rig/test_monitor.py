@@ -1,5 +1,9 @@
+import threading
+
 import pytest
 
+from autopatcher.core import ClampMode
+from autopatcher.devices import Segment, Stimulus
 from autopatcher.ephys import PulseStatus
 from autopatcher.patching import Phase
 from autopatcher.rig import SafetyError
@@ -56,3 +60,19 @@ def test_a_dangerous_holding_potential_is_refused(bench):
     with pytest.raises(SafetyError, match="from -120 to 120 mV"):
         bench.pipette.clamp.set_holding_mv(-700)
     assert bench.truth.headstage.holding_mv == 0
+
+
+def test_the_gain_loop_does_not_wait_for_a_sweep(bench, monkeypatch):
+    """The window's simulator stands still while a loop waits, and then the sweep crawls."""
+    clamp, waiting = bench.pipette.clamp, []
+    loop = threading.Thread(target=clamp.lower_gain_if_clipped)
+
+    def play(stimulus, cancel):
+        loop.start()
+        loop.join(10)
+        waiting.append(loop.is_alive())
+
+    monkeypatch.setattr(clamp.amplifier, "play", play)
+    clamp.play(Stimulus(ClampMode.CURRENT, 20_000, (Segment(0.1),)), 0.0, bench.cancel)
+    loop.join()
+    assert waiting == [False]
