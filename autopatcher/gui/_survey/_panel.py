@@ -239,7 +239,7 @@ class SurveyPanel(QWidget):
         except InputError:
             return "The region is too large"
         found = sum(len(tile.candidates) for tile in self.survey.tiles)
-        return f"Fields: {fields}. Cells found: {found}. Pipette used {self._control.pipette.uses} times"
+        return f"Fields: {fields}. Cells found: {found}. Uses of this pipette: {self._control.pipette.uses}"
 
 
 def _same(one: Candidate, other: Candidate) -> bool:
