@@ -6,7 +6,8 @@ import numpy as np
 
 from autopatcher.patching import Candidate, Region, Survey, Target, Tile
 
-PLACES_UM = [(10.0, 25.0, -40.0), (-5.0, -30.0, -45.0), (50.0, -5.0, -50.0)]
+PLACES_UM = [(10.0, 25.0, -45.0), (-5.0, -30.0, -45.0), (50.0, -5.0, -45.0)]
+"""Equally deep, so that their scores set their order."""
 
 
 def script_scan(monkeypatch):
@@ -15,7 +16,9 @@ def script_scan(monkeypatch):
     def scan(rig, region, finder, settings, cancel, on_tile):
         creep_um = next(creeps_um)
         cells = tuple(
-            Candidate(Target((x + creep_um, y, z), "detector", 9.0, detection_index=index), 0.9, -z)
+            Candidate(
+                Target((x + creep_um, y, z), "detector", 9.0, detection_index=index), 1 - index / 10, -z
+            )
             for index, (x, y, z) in enumerate(PLACES_UM, 1)
         )
         tile = Tile(rig.microscope.view(), np.eye(8, dtype=np.uint8), 0.0, cells)
